@@ -1,0 +1,1 @@
+//! The ABI between Baton's kernel and its services.

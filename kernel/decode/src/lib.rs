@@ -1,0 +1,1 @@
+//! Decodes the ARM and Thumb loads and stores that HSR does not describe.

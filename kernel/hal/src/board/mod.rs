@@ -1,0 +1,150 @@
+//! Boards as data. The image builder, the device-tree writer and the secure world all read these descriptions; the
+//! kernel and the services learn what they need of them from the boot tables.
+
+mod ve;
+mod virt;
+
+pub use ve::VE;
+pub use virt::VIRT;
+
+/// Every board, the default first.
+pub const BOARDS: [&Board; 2] = [&VE, &VIRT];
+
+/// Where the secure image runs from. Every core starts at its first word.
+pub const SECURE_ROM: Span = Span::new(0, 0x2_0000);
+/// The secure world's only writable memory.
+pub const SECURE_RAM: Span = Span::new(0x0E00_0000, 0x10_0000);
+/// The DRAM that holds the kernel, the services and their tables. It lies just below 4 GiB on every board, so one
+/// kernel binary serves them all and the guest's RAM is a single range.
+pub const FIRMWARE_RAM: Span = Span::new(0xFF80_0000, 0x70_0000);
+/// The most RAM that a guest can have: 2 GiB less the firmware's 8 MiB.
+pub const MAX_GUEST_RAM: u32 = 2040 << 20;
+
+/// A range of physical addresses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    /// The first address.
+    pub base: u32,
+    /// The length in bytes.
+    pub size: u32,
+}
+
+impl Span {
+    /// `size` bytes from `base`.
+    pub const fn new(base: u32, size: u32) -> Self {
+        Self { base, size }
+    }
+
+    /// One past the last address, which may be 4 GiB.
+    pub const fn end(self) -> u64 {
+        self.base as u64 + self.size as u64
+    }
+
+    /// Whether `address` is inside.
+    pub const fn contains(self, address: u32) -> bool {
+        address.wrapping_sub(self.base) < self.size
+    }
+
+    /// Whether any address is in both.
+    pub const fn overlaps(self, other: Self) -> bool {
+        (self.base as u64) < other.end() && (other.base as u64) < self.end()
+    }
+}
+
+/// What a device is, which decides its driver and its device-tree node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Model {
+    /// A PrimeCell UART.
+    Pl011,
+    /// A PrimeCell real-time clock.
+    Pl031,
+    /// A PrimeCell MMC interface.
+    Pl181,
+    /// A dual timer.
+    Sp804,
+    /// A virtio transport.
+    VirtioMmio,
+    /// A PrimeCell GPIO block whose pins 0 and 1 power the board off and reset it.
+    PowerGpio,
+    /// The Versatile Express system registers.
+    SystemRegisters,
+    /// The dual-cluster system control block: the reset controller.
+    Dcscb,
+    /// The CCI-400 interconnect.
+    Cci400,
+}
+
+/// A memory-mapped device.
+#[derive(Clone, Copy, Debug)]
+pub struct Device {
+    /// The name that manifests use.
+    pub name: &'static str,
+    /// What it is.
+    pub model: Model,
+    /// Its registers.
+    pub span: Span,
+    /// Its GIC interrupt ids, all level-sensitive.
+    pub interrupts: &'static [u16],
+}
+
+impl Device {
+    const fn page(name: &'static str, model: Model, base: u32, interrupts: &'static [u16]) -> Self {
+        Self { name, model, span: Span::new(base, 0x1000), interrupts }
+    }
+}
+
+/// The four frames of a GICv2 with the virtualisation extensions.
+#[derive(Clone, Copy, Debug)]
+pub struct Gic {
+    /// GICD, 4 KiB.
+    pub distributor: u32,
+    /// GICC, 8 KiB.
+    pub cpu: u32,
+    /// GICH, 4 KiB.
+    pub hypervisor: u32,
+    /// GICV, 8 KiB.
+    pub virtual_cpu: u32,
+}
+
+/// How a board's cores make up the two clusters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Clusters {
+    /// Two real clusters, told apart by bits 11:8 of MPIDR.
+    Real,
+    /// Identical cores numbered from 0, of which the first so many count as big.
+    Split,
+}
+
+/// Everything that differs between boards, except the power driver.
+#[derive(Clone, Copy, Debug)]
+pub struct Board {
+    /// The name that `--board` takes.
+    pub name: &'static str,
+    /// The start of DRAM and of the guest's RAM. DRAM runs from here to 4 GiB.
+    pub dram: u32,
+    /// How the cores are grouped.
+    pub clusters: Clusters,
+    /// The generic counter's rate, in hertz.
+    pub counter_frequency: u32,
+    /// The interrupt controller that both clusters share.
+    pub gic: Gic,
+    /// The firmware's own UART, which the monitor drives.
+    pub log_uart: Device,
+    /// The page of trace TUBEs, if there is one.
+    pub tubes: Option<u32>,
+    /// What a manifest may give to the guest or to a service. The first is the guest's console.
+    pub devices: &'static [Device],
+    /// What only the power driver may touch.
+    pub power_devices: &'static [Device],
+}
+
+impl Board {
+    /// The base of the power device of this model. In a constant, a missing device fails the build.
+    pub const fn power_device(&self, model: Model) -> u32 {
+        let mut index = 0;
+        while self.power_devices[index].model as u8 != model as u8 {
+            index += 1;
+        }
+        self.power_devices[index].span.base
+    }
+}

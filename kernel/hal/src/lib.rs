@@ -1,0 +1,4 @@
+//! Registers, drivers and board descriptions.
+#![no_std]
+
+pub mod board;

@@ -1,0 +1,1 @@
+//! Bare-metal guests that test and measure the firmware.

@@ -1,0 +1,1 @@
+//! A boot ROM that starts a guest with no hypervisor.

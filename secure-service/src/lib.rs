@@ -1,0 +1,1 @@
+//! Reset, the monitor and the power service.

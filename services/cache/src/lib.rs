@@ -1,0 +1,1 @@
+//! The virtualisor: cache geometry and CPU identity.

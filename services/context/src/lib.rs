@@ -1,0 +1,1 @@
+//! The context manager: migration and PSCI.

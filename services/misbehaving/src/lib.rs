@@ -1,0 +1,1 @@
+//! Services that go wrong on purpose.

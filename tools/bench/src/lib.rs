@@ -1,0 +1,1 @@
+//! Measures Baton and its peers.

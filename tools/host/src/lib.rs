@@ -1,0 +1,1 @@
+//! Installs, builds and runs the firmware and its guests.

@@ -1,0 +1,1 @@
+//! Checks manifests and scaffolds services.

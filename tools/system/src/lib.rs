@@ -1,0 +1,1 @@
+//! Reads the manifest and links the firmware's tables.
