@@ -1,1 +1,220 @@
 //! The tables that the image builder leaves for the kernel and the monitor.
+//!
+//! All that can be decided from the manifest is decided on the host: routes, capabilities, and every translation
+//! table of the non-secure firmware. The kernel allocates nothing and never edits a mapping.
+//!
+//! Firmware RAM holds, in order: the kernel's ELF in [`KERNEL_IMAGE`], the stacks, [`Tables`] at [`TABLES`], and from
+//! [`FREE`] on whatever the builder places: translation tables, services and their memory.
+#![no_std]
+
+use baton_hal::board::{FIRMWARE_RAM, SECURE_ROM, Span};
+use ipc::abi::MAX_NEEDS;
+use ipc::{CoreId, Kind, MAX_IRQS, Platform, Rights};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, TryFromBytes};
+
+/// The version of [`Tables`] and [`SecureTables`].
+pub const VERSION: u32 = 1;
+
+/// Where the kernel is linked. Its entry point is the first word.
+pub const KERNEL_IMAGE: Span = Span::new(FIRMWARE_RAM.base, 0x4_0000);
+/// Address space for each core's kernel stack. What the stack leaves of it is an unmapped guard.
+pub const STACK_STRIDE: u32 = 0x8000;
+/// Where [`Tables`] is.
+pub const TABLES: u32 = FIRMWARE_RAM.base + 0x8_0000;
+/// The start of the builder's part of firmware RAM.
+pub const FREE: u32 = TABLES + 0x2000;
+/// Where [`SecureTables`] is: the last page of the ROM, which a secure image leaves free.
+pub const SECURE_TABLES: u32 = SECURE_ROM.base + SECURE_ROM.size - 0x1000;
+
+/// HMAIR0: attribute 0 is Device memory, and attribute 1 is Normal, write-back with read and write allocation.
+pub const HYP_ATTRIBUTES: u32 = 0xFF04;
+
+/// A set of services fits in a byte.
+pub const MAX_SERVICES: usize = 8;
+/// Routes of each sort.
+pub const MAX_ROUTES: usize = 24;
+
+const _: () = assert!(size_of::<Tables>() <= (FREE - TABLES) as usize);
+
+/// The kernel's stack on `core`. It is deep enough for a chain of calls through every service.
+pub const fn kernel_stack(core: CoreId) -> Span {
+    const SIZE: u32 = 0x4000;
+    Span::new(KERNEL_IMAGE.base + KERNEL_IMAGE.size + (core.index() as u32 + 1) * STACK_STRIDE - SIZE, SIZE)
+}
+
+/// What the monitor needs to know of this run.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct SecureTables {
+    /// [`VERSION`].
+    pub version: u32,
+    /// Cores in each cluster.
+    pub cores: [u8; 2],
+    /// 1 to write trace events.
+    pub tracing: u16,
+}
+
+/// What the kernel needs to know of this run.
+#[derive(Clone, Copy, Debug, TryFromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Tables {
+    /// [`VERSION`].
+    pub version: u32,
+    /// The level 1 table of HYP's identity map, for 32-bit addresses. Normal memory is inner shareable. It maps the
+    /// kernel's segments and stacks, these tables read-only, the message pages, the guest's RAM, all granted memory and
+    /// devices, GICD, GICC, GICH and the TUBEs. Only the kernel's code is executable.
+    pub hyp_map: u32,
+    /// What the services are told.
+    pub platform: Platform,
+    /// The level 1 table of the guest's stage 2, for 32-bit addresses. RAM is write-back and inner shareable.
+    pub guest_map: u32,
+    /// The start of the guest's RAM, which is mapped at its physical address.
+    pub guest_ram: u32,
+    /// Its length.
+    pub guest_ram_size: u32,
+    /// GICD.
+    pub distributor: u32,
+    /// GICC.
+    pub cpu_interface: u32,
+    /// GICH.
+    pub virtual_control: u32,
+    /// The TUBEs, or 0 if there are none or tracing is off.
+    pub tubes: u32,
+    /// The interrupt of the firmware's UART, which the kernel keeps.
+    pub console_irq: u8,
+    /// Who gets the keys typed there.
+    pub console_owner: Owner,
+    /// Who gets the guest's interrupts and SGIs when they take no short cut.
+    pub guest_irq_owner: Owner,
+    /// How many of `services` there are. Callees come before their callers, as they are started in this order.
+    pub service_count: u8,
+    /// The services.
+    pub services: [Service; MAX_SERVICES],
+    /// For each [`Lifecycle`] event, its subscribers in the order of delivery, and then [`Owner::NOBODY`].
+    pub subscribers: [[Owner; MAX_SERVICES]; Lifecycle::COUNT],
+    /// HVCs by immediate, from 1 up.
+    pub immediates: Routes,
+    /// `HVC #0` and SMCs, by the function id in r0.
+    pub functions: Routes,
+    /// Loads and stores by guest-physical address.
+    pub addresses: Routes,
+    /// MRC, MCR and VMRS. Here `first` is a mask, and `last` is what a `SystemRegister` must be under it.
+    pub registers: Routes,
+    /// By HSR class, who gets the traps that the routes above leave.
+    pub classes: [Owner; 64],
+    /// A bit for each PPI and SPI that is the guest's.
+    pub guest_irqs: [u32; MAX_IRQS / 32],
+    /// Who gets each of the firmware's own interrupts. The kernel enables those that have an owner.
+    pub irq_owners: [Owner; MAX_IRQS],
+}
+
+/// An index into [`Tables::services`], or nobody.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(transparent)]
+pub struct Owner(pub u8);
+
+impl Owner {
+    /// Unclaimed.
+    pub const NOBODY: Self = Self(u8::MAX);
+}
+
+/// The events that any number of services can subscribe to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lifecycle {
+    /// `Event::CoreUp`.
+    CoreUp,
+    /// `Event::VcpuStarted`.
+    VcpuStarted,
+    /// `Event::VcpuMoved`.
+    VcpuMoved,
+    /// `Event::VcpuStopping`.
+    VcpuStopping,
+    /// `Event::VcpuStopped`.
+    VcpuStopped,
+}
+
+impl Lifecycle {
+    /// How many there are.
+    pub const COUNT: usize = 5;
+}
+
+/// Routes of one sort, searched in order up to the first that belongs to nobody.
+pub type Routes = [Route; MAX_ROUTES];
+
+/// A range of numbers or addresses, and its owner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Route {
+    /// The first in the range.
+    pub first: u32,
+    /// The last in the range.
+    pub last: u32,
+    /// Who gets it.
+    pub owner: Owner,
+    /// For a hypercall: 1 if the owner sees r0 to r3 and may write them all, and 0 if it sees none and may write r0.
+    pub arguments: u8,
+    /// Zero.
+    pub reserved: u16,
+}
+
+impl Route {
+    /// Ends a list.
+    pub const END: Self = Self { first: 0, last: 0, owner: Owner::NOBODY, arguments: 0, reserved: 0 };
+}
+
+/// What happens to a service that faults.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, TryFromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(u16)]
+pub enum OnFault {
+    /// The system halts.
+    Halt = 0,
+    /// It gets no more events, and its routes are as if unclaimed.
+    Disable = 1,
+    /// It recovers and gets the event again. If that faults too, or its restarts are used up, the system halts.
+    Restart = 2,
+}
+
+/// One service.
+#[derive(Clone, Copy, Debug, TryFromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Service {
+    /// Its name, padded with zeros.
+    pub name: [u8; 16],
+    /// The level 1 table of its stage 2, laid out as `ipc::abi` says. Its VMID is its index plus 1; the guest's is 0.
+    pub map: u32,
+    /// Its entry point, with bit 0 set for Thumb.
+    pub entry: u32,
+    /// The physical address of its message page.
+    pub page: u32,
+    /// The bytes of stack below `ipc::abi::STACK_TOP`.
+    pub stack_size: u32,
+    /// What happens when it faults.
+    pub on_fault: OnFault,
+    /// How often it may be restarted.
+    pub restarts: u16,
+    /// How many milliseconds it may spend on one event.
+    pub budget: u32,
+    /// Its `settings` from the manifest.
+    pub settings: [u32; 4],
+    /// Its capabilities, in the order of its needs.
+    pub capabilities: [Capability; MAX_NEEDS],
+}
+
+/// An entry in a capability table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, TryFromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Capability {
+    /// What it is for.
+    pub kind: Kind,
+    /// What it allows.
+    pub rights: Rights,
+    /// The first address or interrupt id of a range, or the index of an endpoint's service. Otherwise 0.
+    pub base: u32,
+    /// The length of a range. Otherwise 0.
+    pub size: u32,
+}
+
+impl Capability {
+    /// An empty slot.
+    pub const NONE: Self = Self { kind: Kind::None, rights: Rights::NONE, base: 0, size: 0 };
+}

@@ -1,0 +1,145 @@
+//! Handles on the guest's CPUs, and on this core's caches and identity.
+
+use crate::abi::Operation;
+use crate::{CoreId, Handle, Kernel, Set, SystemRegister, VcpuId, kind};
+use bitfield_struct::bitfield;
+
+/// Where a vCPU is.
+#[bitfield(u32)]
+#[derive(PartialEq, Eq)]
+pub struct VcpuStatus {
+    #[bits(3)]
+    core_index: usize,
+    on: bool,
+    /// Another core has pulled it, and the hand-over is still to come.
+    pub leaving: bool,
+    #[bits(27)]
+    __: u32,
+}
+
+impl VcpuStatus {
+    /// On `core`, or off.
+    pub const fn at(core: Option<CoreId>) -> Self {
+        match core {
+            Some(core) => Self::new().with_on(true).with_core_index(core.index()),
+            None => Self::new(),
+        }
+    }
+
+    /// The core that holds it, unless it is off.
+    pub const fn core(self) -> Option<CoreId> {
+        if self.on() { Some(CoreId::from_index(self.core_index())) } else { None }
+    }
+}
+
+/// r0 to r14 in the guest's current mode, or 15 for the address at which it resumes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GuestRegister(pub u8);
+
+/// What the hardware shows a vCPU without a trap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Identity {
+    /// MIDR.
+    pub midr: u32,
+    /// MPIDR.
+    pub mpidr: u32,
+    /// How many of the PMU's event counters it can use.
+    pub counters: u8,
+}
+
+impl Handle<kind::Vcpu> {
+    /// Where `vcpu` is.
+    pub fn status(self, kernel: &mut impl Kernel, vcpu: VcpuId) -> VcpuStatus {
+        self.invoke(kernel, Operation::VcpuStatus, [vcpu.index() as u32, 0, 0]).into()
+    }
+
+    /// The ticks that `vcpu` has spent waiting for interrupts. WFI is trapped and timed only from the first call on.
+    pub fn idle_ticks(self, kernel: &mut impl Kernel, vcpu: VcpuId) -> u64 {
+        kernel.invoke(Operation::VcpuIdle, self.raw(), [vcpu.index() as u32, 0, 0])
+    }
+
+    /// The cores that are running the kernel.
+    pub fn cores_up(self, kernel: &mut impl Kernel) -> Set<CoreId> {
+        Set::<CoreId>::from_bits(self.invoke(kernel, Operation::CoresUp, [0; 3]) as u8)
+    }
+
+    /// A register of this core's vCPU.
+    pub fn read(self, kernel: &mut impl Kernel, register: GuestRegister) -> u32 {
+        self.invoke(kernel, Operation::VcpuRead, [register.0.into(), 0, 0])
+    }
+
+    /// Writes a register of this core's vCPU.
+    pub fn write(self, kernel: &mut impl Kernel, register: GuestRegister, value: u32) {
+        self.invoke(kernel, Operation::VcpuWrite, [register.0.into(), value, 0]);
+    }
+
+    /// Loads `vcpu`, which is off, on this core, which has held none since its reset. It starts from its reset state
+    /// at `entry` in SVC mode, in Thumb if bit 0 is set, with `argument` in r0.
+    pub fn start(self, kernel: &mut impl Kernel, vcpu: VcpuId, entry: u32, argument: u32) {
+        self.invoke(kernel, Operation::VcpuStart, [vcpu.index() as u32, entry, argument]);
+    }
+
+    /// Brings `vcpu` from its core to this one, which has held none since its reset. The kernel does the capture and
+    /// the load with no service in between, and reports [`Event::VcpuMoved`](crate::Event::VcpuMoved) on the old core.
+    pub fn pull(self, kernel: &mut impl Kernel, vcpu: VcpuId) {
+        self.invoke(kernel, Operation::VcpuPull, [vcpu.index() as u32, 0, 0]);
+    }
+
+    /// Turns this core's vCPU off, once the service has returned. That cancels any pull.
+    pub fn stop(self, kernel: &mut impl Kernel) {
+        self.invoke(kernel, Operation::VcpuStop, [0; 3]);
+    }
+
+    /// Keeps this core's vCPU from running. It can still move, and its interrupts wait for it.
+    pub fn hold(self, kernel: &mut impl Kernel, vcpu: VcpuId) {
+        self.invoke(kernel, Operation::VcpuHold, [vcpu.index() as u32, 1, 0]);
+    }
+
+    /// Lets a held vCPU run, wherever it is.
+    pub fn resume(self, kernel: &mut impl Kernel, vcpu: VcpuId) {
+        self.invoke(kernel, Operation::VcpuHold, [vcpu.index() as u32, 0, 0]);
+    }
+
+    /// Keeps this core's vCPU from running until it has an interrupt pending.
+    pub fn standby(self, kernel: &mut impl Kernel) {
+        self.invoke(kernel, Operation::VcpuStandby, [0; 3]);
+    }
+}
+
+impl Handle<kind::Cache> {
+    /// This core's own value of a register that [`SystemRegister`] names. CCSIDR, CSSELR and the cache operations
+    /// are not readable, and L2ACTLR and L2PFR exist only on a Cortex-A15.
+    pub fn read(self, kernel: &mut impl Kernel, register: SystemRegister) -> u32 {
+        self.invoke(kernel, Operation::RegisterRead, [register.into(), 0, 0])
+    }
+
+    /// Writes PMCR, which is the guest's and moves with it.
+    pub fn write(self, kernel: &mut impl Kernel, register: SystemRegister, value: u32) {
+        self.invoke(kernel, Operation::RegisterWrite, [register.into(), value, 0]);
+    }
+
+    /// This core's CCSIDR for the CSSELR value `selector`.
+    pub fn size_of(self, kernel: &mut impl Kernel, selector: u32) -> u32 {
+        self.invoke(kernel, Operation::CacheSize, [selector, 0, 0])
+    }
+
+    /// Has the kernel answer every read of `register` with `value`. It holds 32, and finds the first ones soonest.
+    pub fn present(self, kernel: &mut impl Kernel, register: SystemRegister, value: u32) {
+        self.invoke(kernel, Operation::Present, [register.into(), value, 0]);
+    }
+
+    /// Sets the identity of this core's vCPU, which moves with it.
+    pub fn identify(self, kernel: &mut impl Kernel, identity: Identity) {
+        self.invoke(kernel, Operation::Identify, [identity.midr, identity.mpidr, identity.counters.into()]);
+    }
+
+    /// Cleans and invalidates one line by set and way. Nothing can invalidate without cleaning.
+    pub fn clean_line(self, kernel: &mut impl Kernel, set_way: u32) {
+        self.invoke(kernel, Operation::CleanLine, [set_way, 0, 0]);
+    }
+
+    /// Cleans and invalidates a whole data cache of this core. Level 0 is L1.
+    pub fn clean_level(self, kernel: &mut impl Kernel, level: u32) {
+        self.invoke(kernel, Operation::CleanLevel, [level, 0, 0]);
+    }
+}

@@ -1,0 +1,150 @@
+//! What stands between the kernel and a [`Service`] on the ARM target. All of a service's unsafe code is here.
+
+use crate::abi::{self, MAX_TEXT, Operation, Page};
+use crate::{Event, Kernel, Kind, Loan, Message, Protocol, RawHandle, Reply, Service, Setup};
+use arrayvec::ArrayString;
+use core::arch::asm;
+use core::fmt::{self, Write};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use zerocopy::TryFromBytes;
+
+/// Only ever used for whole reads and writes, so no reference to the page lives across a system call.
+const PAGE: *mut Page = abi::PAGE as *mut Page;
+
+/// Makes a [`Service`] into a program: its entry point, its header and its panic handler.
+#[macro_export]
+macro_rules! main {
+    ($service:ty) => {
+        #[used]
+        #[unsafe(link_section = ".baton")]
+        static HEADER: $crate::abi::Header = $crate::abi::Header::new(<$service as $crate::Service>::NEEDS);
+
+        #[unsafe(no_mangle)]
+        extern "C" fn _start() -> ! {
+            static mut STATE: Option<$service> = None;
+            // SAFETY: nothing else can name `STATE`, and the kernel runs one event at a time in a service.
+            $crate::runtime::serve(unsafe { &mut *&raw mut STATE })
+        }
+
+        #[panic_handler]
+        fn panic(info: &core::panic::PanicInfo) -> ! {
+            $crate::runtime::panic(info)
+        }
+    };
+}
+
+/// Handles the event in the page and returns to the kernel.
+#[inline(always)]
+pub fn serve<S: Service>(state: &mut Option<S>) -> ! {
+    // SAFETY: the kernel maps the page and hands it over at entry; any bits are valid for these fields.
+    let (message, origin) = unsafe { ((*PAGE).message, (*PAGE).origin) };
+    let reply = match (Event::decode(&message), state) {
+        (Some(Event::Start | Event::Restart), state) => start(state, origin),
+        (Some(event), Some(service)) => service.handle(&mut Svc, origin, event),
+        // An event from a later kernel, which this service cannot have been routed on purpose.
+        _ => Reply::Refuse,
+    };
+    // SAFETY: the page is ours until the system call.
+    unsafe { (*PAGE).message = reply.encode() };
+    // SAFETY: the kernel does not come back here; the next event starts at the entry point.
+    unsafe { asm!("svc #0", in("r12") abi::RETURN, options(noreturn, nostack)) }
+}
+
+#[cold]
+#[inline(never)]
+fn start<S: Service>(state: &mut Option<S>, origin: crate::Origin) -> Reply {
+    // SAFETY: the page is ours, and these are plain bytes.
+    let bytes = unsafe { (*PAGE).setup };
+    let Ok(setup) = Setup::try_read_from_bytes(&bytes) else { panic!("the kernel sent a malformed set-up") };
+    if let Some(slot) = S::NEEDS.iter().position(|need| need.kind == Kind::Log) {
+        LOGGER.0.store(slot as u32, Relaxed);
+        // This fails only at a restart, when the logger is there already.
+        let _ = log::set_logger(&LOGGER);
+        log::set_max_level(
+            log::LevelFilter::iter().nth(setup.platform.log_level.into()).unwrap_or(log::STATIC_MAX_LEVEL),
+        );
+    }
+    match state {
+        Some(service) => service.recover(&mut Svc, &setup, origin),
+        None => *state = Some(S::start(&mut Svc, &setup)),
+    }
+    Reply::Done
+}
+
+/// Tells the kernel why the service is giving up.
+pub fn panic(info: &core::panic::PanicInfo) -> ! {
+    let text = match info.location() {
+        Some(place) => format(format_args!("{} at {}:{}", info.message(), place.file(), place.line())),
+        None => format(format_args!("{}", info.message())),
+    };
+    let length = put_text(&text);
+    // SAFETY: the kernel does not come back here.
+    unsafe { asm!("svc #0", in("r12") abi::PANIC, in("r1") length, options(noreturn, nostack)) }
+}
+
+/// As much of the text as fits.
+fn format(arguments: fmt::Arguments) -> ArrayString<MAX_TEXT> {
+    struct Clipped(ArrayString<MAX_TEXT>);
+    impl Write for Clipped {
+        fn write_str(&mut self, text: &str) -> fmt::Result {
+            text.chars().try_for_each(|character| self.0.write_char(character))
+        }
+    }
+    let mut text = Clipped(ArrayString::new());
+    let _ = text.write_fmt(arguments);
+    text.0
+}
+
+fn put_text(text: &str) -> u32 {
+    let length = text.len().min(MAX_TEXT);
+    // SAFETY: the page is ours, `length` fits its text, and no reference points into it.
+    unsafe { (&raw mut (*PAGE).text).cast::<u8>().copy_from_nonoverlapping(text.as_ptr(), length) };
+    length as u32
+}
+
+/// The real kernel.
+struct Svc;
+
+impl Kernel for Svc {
+    #[inline(always)]
+    fn invoke(&mut self, operation: Operation, handle: RawHandle, [first, second, third]: [u32; 3]) -> u64 {
+        let (low, high): (u32, u32);
+        // SAFETY: the kernel changes only r0, r1 and the page.
+        unsafe {
+            asm!("svc #0", in("r12") operation as u32, inout("r0") handle.0 => low, inout("r1") first => high,
+                in("r2") second, in("r3") third, options(nostack, preserves_flags));
+        }
+        u64::from(high) << 32 | u64::from(low)
+    }
+
+    fn invoke_with_text(&mut self, operation: Operation, handle: RawHandle, argument: u32, text: &str) {
+        self.invoke(operation, handle, [put_text(text), argument, 0]);
+    }
+
+    fn call(&mut self, endpoint: RawHandle, request: Message, loan: Loan) -> Reply {
+        // SAFETY: the page is ours until the system call.
+        unsafe { ((*PAGE).message, (*PAGE).loan) = (request, loan) };
+        self.invoke(Operation::Call, endpoint, [0; 3]);
+        // SAFETY: the page is ours again.
+        let answer = unsafe { (*PAGE).message };
+        Reply::decode(&answer).unwrap_or(Reply::Refuse)
+    }
+}
+
+/// Sends the `log` crate's records through the handle that it holds.
+struct Logger(AtomicU32);
+
+static LOGGER: Logger = Logger(AtomicU32::new(0));
+
+impl log::Log for Logger {
+    fn enabled(&self, _: &log::Metadata) -> bool {
+        true
+    }
+
+    fn log(&self, record: &log::Record) {
+        let handle = RawHandle(self.0.load(Relaxed));
+        Svc.invoke_with_text(Operation::Log, handle, record.level() as u32, &format(*record.args()));
+    }
+
+    fn flush(&self) {}
+}
