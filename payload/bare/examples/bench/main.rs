@@ -1,0 +1,31 @@
+//! Measures what a guest pays for a trap or a switch.
+//!
+//! | `mode=` | Does | Options |
+//! |---|---|---|
+//! | `traps`, the default | times four operations on the boot CPU | `rounds=1000` |
+//! | `requests` | makes spaced `HVC #1` calls | `count=10`, `gap=200000` ticks, `cpus=`, `units=` |
+//! | `busy` | computes on every CPU while the firmware's timer switches | `count=10` switches, `cpus=`, `units=` |
+//!
+//! `cpus` defaults to all of them. `units=vfp` makes each use its floating-point registers, and `units=all` its
+//! performance counters and a breakpoint as well, so that a switch has to move them.
+
+#![no_std]
+#![no_main]
+
+mod switches;
+mod traps;
+
+use baton_bare::guest;
+use baton_bare::machine::options;
+
+guest!(main);
+
+fn main() -> bool {
+    match options().text("mode").unwrap_or("traps") {
+        "traps" => traps::measure(),
+        "requests" => switches::request(),
+        "busy" => switches::stay_busy(),
+        other => panic!("mode={other} is not traps, requests or busy"),
+    }
+    true
+}

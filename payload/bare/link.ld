@@ -1,0 +1,16 @@
+/* A guest is linked at a virtual address that no board uses, and maps itself there from wherever it is loaded. */
+ENTRY(_start)
+
+SECTIONS {
+    . = 0x30000000;
+    .text : { KEEP(*(.text.boot)) *(.text .text.*) }
+    .rodata : ALIGN(8) { *(.rodata .rodata.*) }
+    .data : ALIGN(8) { *(.data .data.*) . = ALIGN(8); }
+    image_size = ABSOLUTE(. - _start);
+
+    .bss (NOLOAD) : ALIGN(16) { bss_start = .; *(.bss .bss.*) . = ALIGN(16); bss_end = .; }
+    .uninit (NOLOAD) : { *(.uninit .uninit.*) }
+    ASSERT(. - _start <= 0x200000, "the guest is larger than the 2 MiB that it maps")
+
+    /DISCARD/ : { *(.ARM.exidx*) }
+}

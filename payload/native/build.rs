@@ -1,0 +1,6 @@
+//! Links the ROMs with their linker script.
+
+fn main() {
+    println!("cargo::rerun-if-changed=link.ld");
+    println!("cargo::rustc-link-arg-examples=-T{}/link.ld", std::env::var("CARGO_MANIFEST_DIR").unwrap());
+}
