@@ -1,1 +1,28 @@
-//! Installs, builds and runs the firmware and its guests.
+//! What the `baton` command does on the host: it fetches and builds what a run needs, lays the guest and the firmware
+//! out in one image, and supervises the emulator.
+//!
+//! A run passes through [`options`] (what was asked), [`payload`] (the user's files, checked before any set-up),
+//! [`image`] (everything in memory), [`machine`] (the emulator's command line) and [`run`], and ends in a [`Report`].
+
+pub mod apt;
+pub mod cache;
+pub mod emulator;
+pub mod firmware;
+pub mod image;
+mod initramfs;
+pub mod linux;
+pub mod machine;
+pub mod options;
+pub mod payload;
+pub mod progress;
+mod refusal;
+pub mod report;
+pub mod run;
+pub mod sources;
+pub mod toolchain;
+pub mod tree;
+
+pub use options::{Cluster, Cores, GuestFile, Mode, RunOptions};
+pub use refusal::{Blame, Refusal};
+pub use report::Report;
+pub use run::{End, Outcome};

@@ -1,1 +1,0 @@
-//! Moves a running Linux between Cortex-A15 and Cortex-A7 clusters.

@@ -1,0 +1,85 @@
+//! The `baton` command. Each subcommand lives in the crate that does its work, or in a module here.
+
+mod dist;
+mod image;
+mod setup;
+mod test;
+
+use std::io;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use baton_host::{Refusal, RunOptions, run, sources};
+use clap::{CommandFactory, Parser, Subcommand};
+
+const EXAMPLES: &str = "\
+Examples:
+  baton run                               a shell on Linux, which moves between the clusters
+  baton run --mode mp --exec nproc        one command, on all eight cores
+  baton service new policy my-policy      start a switching policy of your own
+  baton run --service policy=my-policy    and run it
+
+Whatever a command lacks, it fetches or builds first.";
+
+const RUN_EXAMPLES: &str = "\
+Examples:
+  baton run --cores 2+2 --exec 'bl cluster; bl switch; bl cluster' --switch-every never
+  baton run --policy governor --package stress-ng
+  baton run --kernel zImage --initrd initrd.gz --append 'loglevel=8'
+  baton run --disk root.img --append root=/dev/mmcblk0p1
+  baton run --deterministic --exec 'sleep 1' --trace trace.txt --report report.json
+
+Exit status:
+  0 power-off, 1 Baton's own failure, 2 bad usage or input, 3 firmware halt or model violation,
+  4 guest panic, 124 timeout; with --exec, the command's.";
+
+/// Moves a running Linux between a Cortex-A15 and a Cortex-A7 cluster, or runs it on both
+#[derive(Parser)]
+#[command(name = "baton", version, after_help = EXAMPLES, args_override_self = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Boot a guest in an emulator, with its console on standard input and output
+    #[command(after_help = RUN_EXAMPLES)]
+    Run(Box<RunOptions>),
+    /// Fetch and build everything that `run` needs
+    Setup(setup::SetupArgs),
+    /// Write one loadable ELF that holds the firmware and the guest
+    Image(Box<image::ImageArgs>),
+    /// Check the style of the checkout, and run its tests
+    Test(test::TestArgs),
+    /// Build a release archive
+    Dist(dist::DistArgs),
+    /// Print a script that completes baton's arguments in a shell
+    #[command(after_help = "Example:\n  source <(baton completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+fn dispatch(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Run(options) => return Ok(run::attached(&options)?.status().into()),
+        Command::Setup(args) => setup::run(&args)?,
+        Command::Image(args) => image::run(*args)?,
+        Command::Test(args) => test::run(&args)?,
+        Command::Dist(args) => dist::run(&args)?,
+        Command::Completions { shell } => {
+            clap_complete::generate(shell, &mut Cli::command(), "baton", &mut io::stdout())
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn main() -> ExitCode {
+    sources::embed(include!(concat!(env!("OUT_DIR"), "/sources.rs")));
+    dispatch(Cli::parse().command).unwrap_or_else(|error| {
+        eprintln!("baton: error: {error:#}");
+        ExitCode::from(if error.is::<Refusal>() { 2 } else { 1 })
+    })
+}

@@ -1,0 +1,102 @@
+//! `baton test`: everything that CI checks, the quickest first.
+
+use std::env;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result, bail};
+use baton_hal::board::BOARDS;
+use baton_host::toolchain::{Toolchain, host_cargo};
+use baton_host::{apt, emulator, firmware, sources};
+use clap::ValueEnum;
+
+/// The programs that tests run, and their Debian packages.
+const TOOLS: [(&str, &str); 6] = [
+    ("arm-linux-gnueabihf-objdump", "binutils-arm-linux-gnueabihf"),
+    ("chromium", "chromium"),
+    ("gdb-multiarch", "gdb-multiarch"),
+    ("git", "git"),
+    ("/sbin/mke2fs", "e2fsprogs"),
+    ("xz", "xz-utils"),
+];
+
+/// The options of `baton test`.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  baton test\n  baton test --only style\n  baton test --only emulator switching::")]
+pub struct TestArgs {
+    /// Run only the tests whose names contain this
+    filter: Option<String>,
+    /// Run only these stages
+    #[arg(long, value_enum, value_name = "STAGE", value_delimiter = ',')]
+    only: Vec<Stage>,
+    /// Also run the slow tests, which install Baton and set it up from nothing
+    #[arg(long)]
+    full: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Stage {
+    /// rustfmt, and clippy for the host and for ARM
+    Style,
+    /// Unit and property tests
+    Host,
+    /// Real ARM code in the emulators
+    Emulator,
+    /// The quick benchmark
+    Bench,
+}
+
+/// Runs the stages, and stops at the first that fails.
+pub fn run(args: &TestArgs) -> Result<()> {
+    let wanted = |stage| match &args.only[..] {
+        [] => args.filter.is_none() || [Stage::Host, Stage::Emulator].contains(&stage),
+        only => only.contains(&stage),
+    };
+    let started = Instant::now();
+    if wanted(Stage::Style) {
+        let strictly = ["--", "-D", "warnings"];
+        step("rustfmt", host_cargo("fmt").args(["--all", "--check"]))?;
+        step("clippy for the host", host_cargo("clippy").args(["--workspace", "--all-targets"]).args(strictly))?;
+        let mut clippy = Toolchain::find()?.cargo("clippy", &firmware::target_folder()?)?;
+        for package in firmware::packages()? {
+            clippy.args(["--package", &package, "--features", &format!("{package}/firmware")]);
+        }
+        step("clippy for ARM", clippy.arg("--examples").args(strictly))?;
+    }
+    // Both stages build the whole workspace, so that they share one set of features and one build.
+    let tests = || {
+        let mut cargo = host_cargo("test");
+        cargo.args(["--workspace", "--no-fail-fast"]);
+        cargo
+    };
+    if wanted(Stage::Host) {
+        step("host tests", tests().arg("--").args(&args.filter))?;
+    }
+    if wanted(Stage::Emulator) {
+        prepare()?;
+        let slow = args.full.then_some("--include-ignored");
+        step("emulator tests", tests().args(["--test", "emulator", "--"]).args(&args.filter).args(slow))?;
+    }
+    if wanted(Stage::Bench) {
+        step("benchmark", Command::new(env::current_exe()?).args(["bench", "--quick"]))?;
+    }
+    eprintln!("baton: all passed in {} s", started.elapsed().as_secs());
+    Ok(())
+}
+
+/// Installs and builds what the emulator tests need, with progress that their captured output would hide.
+pub fn prepare() -> Result<()> {
+    let missing = TOOLS.iter().filter(|(program, _)| apt::which(program).is_none());
+    apt::install(&missing.map(|&(_, package)| package).collect::<Vec<_>>())?;
+    BOARDS.into_iter().try_for_each(crate::setup::prepare)?;
+    emulator::cache_model().map(drop)
+}
+
+fn step(title: &str, command: &mut Command) -> Result<()> {
+    eprintln!("baton: {title}");
+    let status = command.current_dir(sources::root()?).stdin(Stdio::null()).status().context(title.to_owned())?;
+    if !status.success() {
+        bail!("{title} failed");
+    }
+    Ok(())
+}

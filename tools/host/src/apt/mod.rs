@@ -1,0 +1,143 @@
+//! Debian packages: build tools are installed on the host; everything else is unpacked into the cache.
+
+mod private;
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use anyhow::{Context, Result, bail};
+
+use crate::cache::{self, Key};
+use crate::progress::{self, Step};
+use private::{Architecture, Private};
+
+/// Whether the host is Debian 12, whose packages are the ones that Baton knows by name.
+pub fn is_debian_12() -> bool {
+    let release = cache::path_from_environment("BATON_OS_RELEASE").unwrap_or_else(|| "/etc/os-release".into());
+    let release = fs::read_to_string(release).unwrap_or_default().replace('"', "");
+    ["ID=debian", "VERSION_ID=12"].iter().all(|wanted| release.lines().any(|line| line == *wanted))
+}
+
+/// Finds a program on `PATH`.
+pub fn which(program: &str) -> Option<PathBuf> {
+    env::split_paths(&env::var_os("PATH")?).map(|folder| folder.join(program)).find(|path| path.is_file())
+}
+
+fn missing<'a>(packages: &[&'a str]) -> Vec<&'a str> {
+    let query =
+        Command::new("dpkg-query").args(["-W", "-f", "${Package} ${db:Status-Status}\n"]).args(packages).output();
+    let listing = query.map(|output| String::from_utf8_lossy(&output.stdout).into_owned()).unwrap_or_default();
+    let installed = |package: &str| listing.lines().any(|line| line.strip_suffix(" installed") == Some(package));
+    packages.iter().copied().filter(|package| !installed(package)).collect()
+}
+
+/// Installs those of `packages` that the host lacks, asking before it uses sudo. It never removes a package.
+pub fn install(packages: &[&str]) -> Result<()> {
+    if missing(packages).is_empty() {
+        return Ok(());
+    }
+    let _lock = cache::lock("apt")?;
+    let packages = missing(packages);
+    let names = packages.join(" ");
+    if packages.is_empty() {
+        return Ok(());
+    } else if !is_debian_12() {
+        bail!("this needs Debian 12's packages {names}, and the host is not Debian 12");
+    }
+
+    // SAFETY: geteuid has no preconditions.
+    let root = unsafe { libc::geteuid() } == 0;
+    if !root && !sudo_is_allowed(&names)? {
+        bail!("some packages are missing. Install them with\n    sudo apt-get install {names}");
+    }
+    let privileged = |program: &str| {
+        let mut command = Command::new(if root { "env" } else { "sudo" });
+        command.args((!root).then_some("env")).args(["DEBIAN_FRONTEND=noninteractive", program]);
+        command
+    };
+    let step = Step::start(format!("Installing {names}"));
+    // Neither of these two need succeed: the first finishes an interrupted installation, if there was one, and the
+    // second fails for any one source that is out of reach. The third says what really stands in the way.
+    let _ = step.run(privileged("dpkg").args(["--configure", "--pending"]));
+    let _ = step.run(privileged("apt-get").arg("update"));
+    let options = ["--yes", "--no-remove", "--no-install-recommends", "-o", "DPkg::Lock::Timeout=300"];
+    step.run(privileged("apt-get").arg("install").args(options).args(packages))
+}
+
+fn sudo_is_allowed(names: &str) -> Result<bool> {
+    if !io::stdin().is_terminal() || which("sudo").is_none() {
+        return Ok(false);
+    }
+    eprint!("baton needs these packages: {names}\nInstall them with sudo apt-get? [y/N] ");
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer)?;
+    // `sudo -v` asks for the password now, before a spinner could draw over its prompt.
+    Ok(["y", "yes"].contains(&answer.trim().to_lowercase().as_str())
+        && Command::new("sudo").arg("-v").status()?.success())
+}
+
+/// A folder that holds the files of just these armhf packages.
+pub fn armhf(packages: &[&str]) -> Result<PathBuf> {
+    unpacked("armhf", packages, |folder, step| Private::open(Architecture::Armhf, step)?.download(packages, folder))
+}
+
+/// A folder that holds the files of these armhf packages and of all that they depend on.
+pub fn armhf_with_dependencies(packages: &[&str]) -> Result<PathBuf> {
+    unpacked("armhf-closure", packages, |folder, step| {
+        Private::open(Architecture::Armhf, step)?.download_closure(packages, folder)
+    })
+}
+
+/// A folder that holds the files of the one armhf package that the metapackage `name` stands for.
+pub fn armhf_behind(name: &str) -> Result<PathBuf> {
+    unpacked("armhf-behind", &[name], |folder, step| {
+        let apt = Private::open(Architecture::Armhf, step)?;
+        apt.download(&[&apt.first_dependency(name)?], folder)
+    })
+}
+
+/// A folder that holds the files of these host packages, and of their dependencies that the host lacks.
+pub fn native(packages: &[&str]) -> Result<PathBuf> {
+    unpacked("native", packages, |folder, step| {
+        Private::open(Architecture::Host, step)?.download_closure(packages, folder)
+    })
+}
+
+fn unpacked(kind: &str, packages: &[&str], download: impl FnOnce(&Path, &Step) -> Result<()>) -> Result<PathBuf> {
+    let names = packages.join(" ");
+    let entry = cache::entry(kind, &Key::new().text(&names), |folder| {
+        let step = Step::start(format!("Fetching {names}"));
+        let archives = folder.join("archives");
+        fs::create_dir_all(archives.join("partial"))?;
+        download(&archives, &step)?;
+        for archive in with_extension(&archives, "deb")? {
+            step.run(Command::new("dpkg-deb").arg("--extract").arg(archive).arg(folder.join("root")))?;
+        }
+        cache::clear(&archives)
+    })?;
+    Ok(entry.join("root"))
+}
+
+/// The source package `name`, unpacked and patched. It is shared, so it must not be changed.
+pub fn source(name: &str) -> Result<PathBuf> {
+    let entry = cache::entry("source", &Key::new().text(name), |folder| {
+        install(&["dpkg-dev"])?;
+        let step = Step::start(format!("Fetching the source of {name}"));
+        let (archives, tree) = (folder.join("archives"), folder.join("tree"));
+        fs::create_dir_all(&archives)?;
+        Private::open(Architecture::Armhf, &step)?.download_source(name, &archives)?;
+        let description = with_extension(&archives, "dsc")?.pop().context("apt-get fetched no source package")?;
+        cache::clear(&tree)?;
+        progress::output(Command::new("dpkg-source").args(["--no-copy", "--extract"]).arg(description).arg(tree))?;
+        cache::clear(&archives)
+    })?;
+    Ok(entry.join("tree"))
+}
+
+fn with_extension(folder: &Path, extension: &str) -> Result<Vec<PathBuf>> {
+    let mut files = cache::files_under(folder)?;
+    files.retain(|file| file.parent() == Some(folder) && file.extension().is_some_and(|found| found == extension));
+    Ok(files)
+}

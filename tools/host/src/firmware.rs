@@ -1,0 +1,190 @@
+//! Builds ARM programs. Cargo decides what is stale; each result is then copied to a place named after its content,
+//! where a build by another run cannot change it.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use anyhow::{Context, Result};
+use baton_hal::board::{BOARDS, Board};
+use baton_system::{Program, Source, System};
+use serde::Deserialize;
+
+use crate::cache::{self, Key};
+use crate::progress::{self, Step};
+use crate::toolchain::{TARGET, Toolchain, host_cargo};
+use crate::{Blame, Refusal, refuse, sources};
+
+/// The workspace's `firmware` profile, for crates outside it. Being the same, it lets them share the built `core`.
+const PROFILE: [&str; 6] =
+    ["inherits='release'", "panic='abort'", "lto=true", "codegen-units=1", "overflow-checks=true", "debug=true"];
+/// A copy that no run has asked for in this long is removed.
+const COPY_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
+
+/// The ELF of one ARM example of the workspace.
+pub fn example(package: &str, name: &str) -> Result<PathBuf> {
+    Ok(examples(&[(package, name)])?.remove(0))
+}
+
+/// The ELFs of several examples, each given as its package and its name.
+pub fn examples(wanted: &[(&str, &str)]) -> Result<Vec<PathBuf>> {
+    let missing: Vec<_> = wanted.iter().filter(|(_, name)| sources::prebuilt(name).is_none()).collect();
+    let target = target_folder()?;
+    let mut _lock = None;
+    if !missing.is_empty() {
+        let mut cargo = Toolchain::find()?.cargo("build", &target)?;
+        for (package, name) in &missing {
+            cargo.args(["--package", package, "--example", name, "--features", &format!("{package}/firmware")]);
+        }
+        _lock = Some(lock(&target)?);
+        let names: Vec<_> = missing.iter().map(|(_, name)| *name).collect();
+        Step::if_slow(format!("Building {}", names.join(", "))).run(cargo.current_dir(sources::root()?))?;
+    }
+    let built = target.join(TARGET).join("firmware/examples");
+    wanted.iter().map(|(_, name)| sources::prebuilt(name).map_or_else(|| keep(&built.join(name)), Ok)).collect()
+}
+
+/// Builds and opens every component of `system`.
+pub fn programs(system: &System) -> Result<Vec<Program>> {
+    let components = system.components();
+    let open = |name: &str, elf: &Path| Program::open(name, elf).map_err(Refusal::of);
+    let mut built_in = Vec::new();
+    for (name, source) in &components {
+        match source {
+            Source::BuiltIn { package, example } => built_in.push((package.as_str(), example.as_str())),
+            // A wrong file is refused before anything is built.
+            Source::Elf(elf) => drop(open(name, elf)?),
+            Source::Crate(_) => {}
+        }
+    }
+    let mut built = examples(&built_in)?.into_iter();
+    let program = |(name, source): &(&str, &Source)| {
+        let elf = match source {
+            Source::BuiltIn { .. } => built.next().context("one ELF for each example")?,
+            Source::Crate(folder) => outside(folder)?,
+            Source::Elf(elf) => elf.clone(),
+        };
+        Ok(open(name, &elf)?)
+    };
+    components.iter().map(program).collect()
+}
+
+/// The boot ROM of native mode.
+pub fn native_rom(board: &Board) -> Result<PathBuf> {
+    example("baton-native", &format!("native-{}", board.name))
+}
+
+/// Every ELF that a run with the default manifest may load.
+pub fn for_every_board() -> Result<BTreeSet<PathBuf>> {
+    let mut elfs = BTreeSet::new();
+    for board in BOARDS {
+        elfs.extend(programs(&System::open(None, board)?)?.into_iter().map(|program| program.path));
+        elfs.insert(native_rom(board)?);
+    }
+    Ok(elfs)
+}
+
+/// The workspace's packages that hold ARM programs.
+pub fn packages() -> Result<Vec<String>> {
+    let packages = Metadata::of(&sources::root()?)?.packages.into_iter();
+    Ok(packages.filter(|package| package.features.contains_key("firmware")).map(|package| package.name).collect())
+}
+
+#[derive(Deserialize)]
+struct Metadata {
+    packages: Vec<Package>,
+}
+
+impl Metadata {
+    fn of(folder: &Path) -> Result<Self> {
+        let json =
+            progress::output(host_cargo("metadata").args(["--no-deps", "--format-version=1"]).current_dir(folder))?;
+        Ok(serde_json::from_str(&json)?)
+    }
+}
+
+#[derive(Deserialize)]
+struct Package {
+    name: String,
+    manifest_path: PathBuf,
+    features: serde_json::Map<String, serde_json::Value>,
+    targets: Vec<CargoTarget>,
+}
+
+#[derive(Deserialize)]
+struct CargoTarget {
+    name: String,
+    kind: Vec<String>,
+}
+
+/// The ELF of a crate outside the workspace that has one binary or one example.
+pub fn outside(folder: impl AsRef<Path>) -> Result<PathBuf> {
+    let shown = folder.as_ref().display();
+    let manifest = folder.as_ref().join("Cargo.toml").canonicalize().blame(format!("{shown}: no Cargo.toml"))?;
+    let folder = manifest.parent().context("a file is in a folder")?;
+    let toolchain = Toolchain::find()?;
+    let metadata = Metadata::of(folder).blame(&shown)?;
+    let Some(package) = metadata.packages.iter().find(|package| package.manifest_path == manifest) else {
+        refuse!("{shown}: this is a workspace; name the folder of one crate");
+    };
+    let programs: Vec<_> =
+        package.targets.iter().filter(|target| ["bin", "example"].contains(&&*target.kind[0])).collect();
+    let [program] = programs[..] else {
+        refuse!("{shown}: the crate must have one binary or example, but it has {}", programs.len());
+    };
+
+    let target = target_folder()?;
+    let cargo = |subcommand| -> Result<_> {
+        let mut cargo = toolchain.cargo(subcommand, &target)?;
+        cargo.current_dir(folder).args(["--package", &package.name]);
+        cargo.args(PROFILE.map(|setting| format!("--config=profile.firmware.{setting}")));
+        Ok(cargo)
+    };
+    let _lock = lock(&target)?;
+    let step = Step::if_slow(format!("Building {shown}"));
+    // Cargo would take two crates of one name, in different folders, for the same crate.
+    let last_folder = target.join(format!("{}.folder", package.name));
+    let this_folder = Key::new().path(folder).to_string();
+    if fs::read_to_string(&last_folder).is_ok_and(|last| last != this_folder) {
+        step.run(&mut cargo("clean")?).blame(&shown)?;
+    }
+    fs::write(last_folder, this_folder)?;
+
+    let features = package.features.contains_key("firmware").then_some("--features=firmware");
+    step.run(cargo("build")?.arg(format!("--{}={}", program.kind[0], program.name)).args(features)).blame(&shown)?;
+    let subfolder = if program.kind[0] == "example" { "firmware/examples" } else { "firmware" };
+    keep(&target.join(TARGET).join(subfolder).join(&program.name))
+}
+
+/// Where cargo builds for this source tree.
+pub fn target_folder() -> Result<PathBuf> {
+    let folder = cache::root()?.join(format!("build-{}", Key::new().path(&sources::root()?)));
+    fs::create_dir_all(&folder)?;
+    Ok(folder)
+}
+
+pub(crate) fn lock(target_folder: &Path) -> Result<File> {
+    cache::lock(&target_folder.file_name().unwrap_or_default().to_string_lossy())
+}
+
+/// Copies a fresh build out of cargo's way. The caller holds the [`lock`].
+pub(crate) fn keep(built: &Path) -> Result<PathBuf> {
+    let content = fs::read(built).with_context(|| format!("reading {}", built.display()))?;
+    let copies = cache::root()?.join("programs");
+    let folder = copies.join(Key::new().bytes(&content).to_string());
+    let copy = folder.join(built.file_name().unwrap_or_default());
+    if !copy.exists() {
+        fs::create_dir_all(&folder)?;
+        let partial = tempfile::NamedTempFile::new_in(&folder)?;
+        fs::write(&partial, content)?;
+        partial.persist(&copy)?;
+        for other in fs::read_dir(copies)?.flatten() {
+            if other.metadata()?.modified()?.elapsed().is_ok_and(|age| age > COPY_LIFETIME) {
+                cache::clear(&other.path())?;
+            }
+        }
+    }
+    File::open(folder)?.set_modified(SystemTime::now())?;
+    Ok(copy)
+}

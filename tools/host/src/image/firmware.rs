@@ -1,0 +1,94 @@
+//! The part of an image that is not the guest: Baton itself, or the boot ROM of native mode.
+
+use anyhow::Result;
+use baton_hal::board::SECURE_ROM;
+use baton_native::{Flavour, HANDOFF_OFFSET, Handoff};
+use baton_system::System;
+use ipc::Platform;
+use zerocopy::IntoBytes;
+
+use super::{Component, Segment};
+use crate::options::{Mode, RunOptions};
+use crate::payload::{self, Layout, Placement};
+use crate::tree::{self, Hardware};
+use crate::{Refusal, firmware};
+
+pub(super) enum Firmware {
+    Baton(Box<System>),
+    Native(Flavour),
+}
+
+impl Firmware {
+    /// Reads and checks the manifest, but builds nothing yet.
+    pub(super) fn choose(options: &RunOptions, given_tree: Option<&tree::Tree>) -> Result<Self> {
+        let settings = &options.system;
+        if settings.mode == Mode::Native {
+            let manages_power = given_tree.is_some_and(tree::has_reset_controller);
+            return Ok(Self::Native(if manages_power { Flavour::Mcpm } else { Flavour::Psci }));
+        }
+        let mut system = System::open(settings.manifest.as_deref(), settings.board).map_err(Refusal::of)?;
+        for (name, path) in &settings.services {
+            system.replace(name, path).map_err(Refusal::of)?;
+        }
+        Ok(Self::Baton(Box::new(system)))
+    }
+
+    /// What the guest's device tree should describe.
+    pub(super) fn hardware(&self, options: &RunOptions) -> Hardware<'_> {
+        match self {
+            Self::Baton(system) => Hardware {
+                devices: system.guest_devices(),
+                emulated: system.emulated_devices(),
+                reserved: system.guest_reservations(),
+                has_psci: true,
+            },
+            Self::Native(flavour) => Hardware {
+                devices: options.system.board.devices,
+                emulated: &[],
+                reserved: Vec::new(),
+                has_psci: *flavour == Flavour::Psci,
+            },
+        }
+    }
+
+    /// Builds the firmware, set to start the guest at `entry`.
+    pub(super) fn build(
+        &self,
+        options: &RunOptions,
+        entry: u32,
+        layout: Layout,
+    ) -> Result<(Vec<Segment>, Vec<Component>)> {
+        let platform = Platform { entry, device_tree: layout.tree, ..options.platform() };
+        match self {
+            Self::Baton(system) => {
+                let programs = firmware::programs(system)?;
+                let linked = system.link(&programs, &platform, layout.memory).map_err(Refusal::of)?;
+                let segments = linked.into_iter().map(|baton_system::Segment { address, mut data, size }| {
+                    data.resize(size as usize, 0);
+                    Segment { address, bytes: data }
+                });
+                let components = programs.iter().map(|program| Component {
+                    name: program.name.clone(),
+                    elf: program.path.clone(),
+                    placement: Placement::AsLinked,
+                });
+                Ok((segments.collect(), components.collect()))
+            }
+            &Self::Native(flavour) => {
+                let elf = firmware::native_rom(options.system.board)?;
+                let mut segments = payload::elf_segments(&elf)?;
+                let handoff = Handoff {
+                    format: Handoff::FORMAT,
+                    entry,
+                    device_tree: layout.tree,
+                    cores: platform.cores.map(u32::from),
+                    boot_cluster: platform.boot_cluster as u32,
+                    flavour,
+                };
+                segments
+                    .push(Segment { address: SECURE_ROM.base + HANDOFF_OFFSET, bytes: handoff.as_bytes().to_vec() });
+                Ok((segments, vec![Component { name: "rom".to_owned(), elf, placement: Placement::AsLinked }]))
+            }
+        }
+    }
+}

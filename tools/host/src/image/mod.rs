@@ -1,0 +1,120 @@
+//! Everything that is in memory when the board comes out of reset: the firmware and the guest.
+
+pub mod elf;
+mod firmware;
+
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use baton_hal::board::SECURE_ROM;
+
+use crate::options::RunOptions;
+use crate::payload::{self, Kernel, Layout, Payload, Placement};
+use crate::{initramfs, linux, tree};
+use firmware::Firmware;
+
+/// Bytes at a physical address.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Segment {
+    /// Where they start.
+    pub address: u32,
+    /// The bytes.
+    pub bytes: Vec<u8>,
+}
+
+impl Segment {
+    /// One past the last address.
+    pub fn end(&self) -> u64 {
+        u64::from(self.address) + self.bytes.len() as u64
+    }
+}
+
+/// What is behind the guest's console, which the default init adapts to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input {
+    /// Nothing will be typed.
+    None,
+    /// A script or a file.
+    Pipe,
+    /// A person.
+    Terminal {
+        /// The window's height.
+        rows: u16,
+        /// Its width.
+        columns: u16,
+    },
+}
+
+/// A program in the image that has symbols.
+#[derive(Clone, Debug)]
+pub struct Component {
+    /// The name that fault records use.
+    pub name: String,
+    /// Its ELF.
+    pub elf: PathBuf,
+    /// Where its code runs.
+    pub placement: Placement,
+}
+
+/// A bootable image.
+pub struct Image {
+    /// Its content.
+    pub segments: Vec<Segment>,
+    /// The programs in it.
+    pub components: Vec<Component>,
+    /// The guest's device tree, which is also one of the segments.
+    pub tree: Vec<u8>,
+    /// Whether the guest runs Baton's own init, and so will say when it is ready and how it ended.
+    pub has_init: bool,
+}
+
+impl Image {
+    /// Checks the options and the user's files, and only then fetches and builds what else the image needs.
+    pub fn build(options: &RunOptions, input: Input) -> Result<Self> {
+        options.check()?;
+        let Payload { kernel, mut initrd, tree, command_line } = Payload::load(options)?;
+        let firmware = Firmware::choose(options, tree.as_ref())?;
+
+        let dram = options.system.board.dram;
+        let kernel = match kernel {
+            Some(kernel) => kernel,
+            None => payload::load(&linux::kernel()?, u32::MAX.into(), |bytes| Kernel::parse(bytes, dram))?,
+        };
+        let has_init = options.guest.needs_init() || (kernel.is_linux && options.guest.initrd.is_none());
+        if has_init {
+            initramfs::append(&mut initrd, options, input)?;
+        }
+        let layout = Layout::plan(options, &kernel, initrd.len())?;
+        let boot = tree::Boot {
+            memory: layout.memory,
+            command_line: &command_line,
+            initrd: layout.initrd..layout.initrd + initrd.len() as u32,
+            hardware: firmware.hardware(options),
+        };
+        let tree = tree::build(tree, options, &boot);
+
+        let (mut segments, mut components) = firmware.build(options, kernel.entry, layout)?;
+        if let Some((elf, placement)) = options.guest.kernel.clone().zip(kernel.symbols) {
+            components.push(Component { name: "guest".to_owned(), elf, placement });
+        }
+        segments.extend(kernel.segments);
+        segments.push(Segment { address: layout.tree, bytes: tree.clone() });
+        segments.push(Segment { address: layout.initrd, bytes: initrd });
+        segments.retain(|segment| !segment.bytes.is_empty());
+        segments.sort_by_key(|segment| segment.address);
+        Ok(Self { segments, components, tree, has_init })
+    }
+
+    /// Writes the image as one ELF file, which starts at the reset vector.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        write_elf(&self.segments.iter().collect::<Vec<_>>(), path)
+    }
+}
+
+pub(crate) fn write_elf(segments: &[&Segment], path: &Path) -> Result<()> {
+    File::create(path)
+        .and_then(|file| elf::write(segments, SECURE_ROM.base, &mut BufWriter::new(file)))
+        .with_context(|| format!("writing {}", path.display()))
+}

@@ -1,0 +1,68 @@
+//! The default guest's parts, all from Debian's armhf packages.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use object::{Object, ObjectSection};
+
+use crate::{apt, cache};
+
+const KERNEL_PACKAGE: &str = "linux-image-armmp";
+
+fn from_debian(fetched: Result<PathBuf>, otherwise: &str) -> Result<PathBuf> {
+    match fetched {
+        Err(_) if !apt::is_debian_12() => bail!("the default guest can only be fetched on Debian 12. {otherwise}"),
+        fetched => fetched,
+    }
+}
+
+fn kernel_package() -> Result<PathBuf> {
+    from_debian(apt::armhf_behind(KERNEL_PACKAGE), "Pass --kernel with an ARMv7 kernel that has PSCI and PL011 drivers")
+}
+
+/// Debian's unmodified zImage.
+pub fn kernel() -> Result<PathBuf> {
+    let files = cache::files_under(&kernel_package()?.join("boot"))?;
+    let is_kernel = |file: &PathBuf| file.file_name().is_some_and(|name| name.to_string_lossy().starts_with("vmlinuz"));
+    files.into_iter().find(is_kernel).with_context(|| format!("{KERNEL_PACKAGE} holds no kernel"))
+}
+
+/// A static BusyBox: `$BATON_BUSYBOX`, or Debian's.
+pub fn busybox() -> Result<PathBuf> {
+    if let Some(given) = cache::path_from_environment("BATON_BUSYBOX") {
+        return Ok(given);
+    }
+    let otherwise = "Pass --initrd, or set BATON_BUSYBOX to a static BusyBox for ARMv7";
+    Ok(from_debian(apt::armhf(&["busybox-static"]), otherwise)?.join("bin/busybox"))
+}
+
+/// The modules of Debian's kernel called `names`, each after those that it needs. Names that are built in are skipped.
+pub fn modules(names: &[&str]) -> Result<Vec<PathBuf>> {
+    let mut unused = BTreeMap::new();
+    for file in cache::files_under(&kernel_package()?.join("lib/modules"))? {
+        if let Some(name) = file.file_name().and_then(|name| name.to_str()?.strip_suffix(".ko")) {
+            unused.insert(name.replace('-', "_"), file.clone());
+        }
+    }
+    let mut ordered = Vec::new();
+    names.iter().try_for_each(|name| add_module(name, &mut unused, &mut ordered))?;
+    Ok(ordered)
+}
+
+fn add_module(name: &str, unused: &mut BTreeMap<String, PathBuf>, ordered: &mut Vec<PathBuf>) -> Result<()> {
+    if let Some(file) = unused.remove(&name.replace('-', "_")) {
+        dependencies(&file)?.split(',').try_for_each(|needed| add_module(needed, unused, ordered))?;
+        ordered.push(file);
+    }
+    Ok(())
+}
+
+fn dependencies(module: &Path) -> Result<String> {
+    let bytes = fs::read(module)?;
+    let elf = object::File::parse(&*bytes)?;
+    let information = elf.section_by_name(".modinfo").context("a module without .modinfo")?.data()?;
+    let list = information.split(|&byte| byte == 0).find_map(|field| field.strip_prefix(b"depends="));
+    Ok(String::from_utf8_lossy(list.unwrap_or_default()).into_owned())
+}

@@ -1,0 +1,75 @@
+//! Options that are each valid, but not together.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::{Mode, Period, Policy, RunOptions, Topology};
+use crate::{machine, refuse};
+
+impl RunOptions {
+    /// Refuses a combination that cannot work, or in which an option would be ignored.
+    pub(crate) fn check(&self) -> Result<()> {
+        let (system, emulator) = (&self.system, &self.emulator);
+        let cores = system.cores;
+        if system.mode == Mode::Switch && cores.big != cores.little {
+            refuse!(
+                "--cores {cores}: switching pairs each big core with a LITTLE one, so the clusters must be equal; \
+                 --mode mp runs on unequal clusters"
+            );
+        }
+        if system.switch_every == Period::Never && system.effective_policy() != Policy::Request {
+            refuse!("--switch-every never: this --policy needs a period");
+        }
+
+        let (switching, firmware) = (system.mode == Mode::Switch, system.mode != Mode::Native);
+        let model = machine::of(system.board).is_model();
+        let needs_model = format!("the model, and --board {} is a stock QEMU", system.board.name);
+        let needs_firmware = "the firmware, which --mode native leaves out";
+        let rules = [
+            ("--policy", system.policy.is_some(), switching, "--mode switch"),
+            ("--switch-jitter", system.switch_jitter.is_some(), switching, "--mode switch"),
+            ("--topology real", system.topology == Topology::Real, system.mode == Mode::Mp, "--mode mp"),
+            ("--system", system.manifest.is_some(), firmware, needs_firmware),
+            ("--service", !system.services.is_empty(), firmware, needs_firmware),
+            ("--trace", emulator.trace.is_some(), model, &needs_model),
+            ("--check-caches", emulator.check_caches, model, &needs_model),
+            ("--model", !emulator.model.is_empty(), model, &needs_model),
+        ];
+        if let Some((option, .., need)) = rules.iter().find(|(_, given, possible, _)| *given && !possible) {
+            refuse!("{option} needs {need}");
+        }
+        if emulator.trace.is_some() && emulator.trace == emulator.report {
+            refuse!("--trace and --report name the same file");
+        }
+        [&emulator.report, &emulator.trace].into_iter().flatten().try_for_each(|output| self.check_output(output))
+    }
+
+    /// Refuses an output file that could not be written, or that is one of the inputs.
+    pub fn check_output(&self, output: &Path) -> Result<()> {
+        let shown = output.display();
+        let identity = |path: &Path| fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()));
+        if output.is_dir() {
+            refuse!("{shown}: this is a folder");
+        } else if output.exists() {
+            if self.inputs().any(|input| identity(input) == identity(output)) {
+                refuse!("{shown}: this is also an input, and would be overwritten");
+            }
+            if output.is_file() && fs::OpenOptions::new().append(true).open(output).is_err() {
+                refuse!("{shown}: the file cannot be written");
+            }
+        } else if let Err(error) = fs::File::create_new(output).and_then(|_| fs::remove_file(output)) {
+            refuse!("{shown}: the file cannot be made: {error}");
+        }
+        Ok(())
+    }
+
+    fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
+        let guest = &self.guest;
+        let single = [&guest.kernel, &guest.initrd, &guest.dtb, &guest.disk, &self.system.manifest];
+        let services = self.system.services.iter().map(|(_, path)| path);
+        single.into_iter().flatten().chain(services).chain(guest.files.iter().map(|file| &file.host))
+    }
+}

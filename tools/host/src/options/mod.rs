@@ -1,0 +1,174 @@
+//! The options of `baton run` and `baton image`.
+
+mod conflicts;
+mod platform;
+mod values;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use baton_hal::board::{BOARDS, Board};
+use clap::{Args, Command, FromArgMatches};
+
+use crate::Refusal;
+pub use values::{Cluster, Cores, GuestFile, LogLevel, Mode, Period, Policy, Target, Topology, board};
+use values::{assignment, memory, number, package, seconds};
+
+/// Everything about a run.
+#[derive(Args, Clone, Debug)]
+pub struct RunOptions {
+    /// The hardware and the firmware.
+    #[command(flatten)]
+    pub system: SystemOptions,
+    /// The guest.
+    #[command(flatten)]
+    pub guest: GuestOptions,
+    /// The emulator, and what is recorded.
+    #[command(flatten)]
+    pub emulator: EmulatorOptions,
+}
+
+/// The hardware, and how the firmware uses it.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "System")]
+pub struct SystemOptions {
+    /// Our dual-cluster model, or a stock QEMU
+    #[arg(long, default_value = BOARDS[0].name, value_parser = board())]
+    pub board: &'static Board,
+    /// Cores in the big and the LITTLE cluster, 1 to 4 each
+    #[arg(long, value_name = "BIG+LITTLE", default_value = "4+4", allow_hyphen_values = true)]
+    pub cores: Cores,
+    /// How the guest uses the clusters
+    #[arg(long, value_enum, default_value_t = Mode::Switch)]
+    pub mode: Mode,
+    /// The switching period in counter ticks, or `never`
+    #[arg(long, value_name = "TICKS", default_value = "12000000")]
+    pub switch_every: Period,
+    /// What decides when to switch [default: periodic]
+    #[arg(long, value_enum)]
+    pub policy: Option<Policy>,
+    /// Make each interval random, up to twice the period
+    #[arg(long, value_name = "SEED", value_parser = clap::value_parser!(u32).range(1..))]
+    pub switch_jitter: Option<u32>,
+    /// Where the guest starts
+    #[arg(long, value_enum, value_name = "CLUSTER", default_value_t = Cluster::Big)]
+    pub boot_cluster: Cluster,
+    /// Which core the guest is shown
+    #[arg(long, value_enum, value_name = "CORE", default_value_t = Target::A15)]
+    pub target: Target,
+    /// What the guest is told of its CPUs in MP mode
+    #[arg(long, value_enum, default_value_t = Topology::Uniform)]
+    pub topology: Topology,
+    /// How long the outbound L2 cache stays up to be snooped, in counter ticks
+    #[arg(long, value_name = "TICKS", value_parser = number::<u32>)]
+    pub flush_delay: Option<u32>,
+    /// Use another manifest
+    #[arg(long = "system", value_name = "FILE")]
+    pub manifest: Option<PathBuf>,
+    /// Replace one service by an ELF or a crate's folder
+    #[arg(long = "service", value_name = "NAME=PATH", value_parser = assignment::<PathBuf>)]
+    pub services: Vec<(String, PathBuf)>,
+    /// How much the firmware logs to standard error
+    #[arg(long, value_enum, value_name = "LEVEL", default_value_t = LogLevel::Warn)]
+    pub log_level: LogLevel,
+}
+
+/// The guest.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Guest")]
+pub struct GuestOptions {
+    /// A zImage, Image, uImage, ELF or raw binary, which may be compressed [default: Debian's kernel]
+    #[arg(long, value_name = "FILE")]
+    pub kernel: Option<PathBuf>,
+    /// A plain or compressed cpio archive [default: a BusyBox shell]
+    #[arg(long, value_name = "FILE")]
+    pub initrd: Option<PathBuf>,
+    /// A device tree, whose CPUs, memory, PSCI and chosen nodes are replaced
+    #[arg(long, value_name = "FILE")]
+    pub dtb: Option<PathBuf>,
+    /// Attach a raw disk image; writes are discarded
+    #[arg(long, value_name = "FILE")]
+    pub disk: Option<PathBuf>,
+    /// Let the guest change the disk image
+    #[arg(long, requires = "disk")]
+    pub keep_writes: bool,
+    /// Add to the kernel's command line
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub append: Vec<String>,
+    /// The guest's RAM, up to 2040M [default: 512M, or more for a large payload]
+    #[arg(long, value_name = "SIZE", value_parser = memory)]
+    pub memory: Option<u32>,
+    /// Run a shell command, then power off and exit with its status
+    #[arg(long, value_name = "COMMAND")]
+    pub exec: Option<OsString>,
+    /// Put the programs of a Debian armhf package in the initramfs
+    #[arg(long = "package", value_name = "NAME", value_parser = package)]
+    pub packages: Vec<String>,
+    /// Put a file in the initramfs
+    #[arg(long = "file", value_name = "HOST=GUEST")]
+    pub files: Vec<GuestFile>,
+}
+
+/// The emulator, and what is recorded.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Emulator")]
+pub struct EmulatorOptions {
+    /// Count one tick per instruction, so that every run is the same
+    #[arg(long)]
+    pub deterministic: bool,
+    /// Seeds the junk in a core that comes out of reset
+    #[arg(long, value_name = "N", default_value = "1", value_parser = number::<u64>)]
+    pub seed: u64,
+    /// Write an event trace, for `baton analyze`
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
+    /// Model the caches, and report breaches of coherency
+    #[arg(long)]
+    pub check_caches: bool,
+    /// Set a property of the model, to inject a fault or take a measurement
+    #[arg(long = "model", value_name = "KEY=VALUE", value_parser = assignment::<String>)]
+    pub model: Vec<(String, String)>,
+    /// Write a JSON summary
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+    /// Give up with status 124; set-up does not count
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Take a reboot for a power-off
+    #[arg(long)]
+    pub no_reboot: bool,
+    /// Wait for a debugger on loopback, and print the command that attaches one
+    #[arg(long)]
+    pub gdb: bool,
+}
+
+impl RunOptions {
+    /// Reads the arguments that would follow `baton run`.
+    pub fn parse(arguments: impl IntoIterator<Item: Into<OsString> + Clone>) -> Result<Self> {
+        let command = Self::augment_args(Command::new("run").no_binary_name(true).args_override_self(true));
+        let options = command.try_get_matches_from(arguments).and_then(|matches| Self::from_arg_matches(&matches));
+        Ok(options.map_err(Refusal::of)?)
+    }
+}
+
+impl Default for RunOptions {
+    fn default() -> Self {
+        Self::parse([""; 0]).expect("every option has a valid default")
+    }
+}
+
+impl SystemOptions {
+    /// The policy in force, which `--switch-every never` implies.
+    pub fn effective_policy(&self) -> Policy {
+        self.policy.unwrap_or(if self.switch_every == Period::Never { Policy::Request } else { Policy::Periodic })
+    }
+}
+
+impl GuestOptions {
+    /// Whether some option needs Baton's own `/init`.
+    pub(crate) fn needs_init(&self) -> bool {
+        self.exec.is_some() || !self.packages.is_empty() || !self.files.is_empty()
+    }
+}

@@ -1,0 +1,59 @@
+//! Places the device tree and the initramfs where the kernel will not unpack itself over them.
+
+use anyhow::Result;
+use baton_hal::board::MAX_GUEST_RAM;
+
+use super::{Kernel, MIB};
+use crate::options::RunOptions;
+use crate::refuse;
+
+/// The sizes that `--memory` defaults to: the first with room for the payload.
+const DEFAULT_SIZES: [u32; 3] = [512 << 20, 1 << 30, MAX_GUEST_RAM];
+/// Linux's boot protocol suggests this offset, which is safe even from a kernel whose BSS we cannot know.
+const PREFERRED_OFFSET: u64 = 128 * MIB;
+/// Linux maps this much RAM directly, and reads its tree and initramfs through that mapping.
+const LOW_MEMORY: u64 = 768 * MIB;
+/// A user's tree is at most 1 MiB, and patching adds a little.
+const TREE_ROOM: u64 = MIB + 0x1_0000;
+
+/// Where the parts of the guest lie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    /// The size of the guest's RAM.
+    pub memory: u32,
+    /// The address of the device tree.
+    pub tree: u32,
+    /// The address of the initramfs.
+    pub initrd: u32,
+}
+
+impl Layout {
+    /// Lays out `kernel` and an initramfs of `initrd` bytes, or refuses them for not fitting.
+    pub fn plan(options: &RunOptions, kernel: &Kernel, initrd: usize) -> Result<Self> {
+        let (dram, guest) = (u64::from(options.system.board.dram), &options.guest);
+        let (kernel_end, initrd) = (kernel.end - dram, initrd as u64);
+        let above_kernel = kernel_end.next_multiple_of(MIB);
+        let needed = above_kernel + TREE_ROOM + initrd;
+        // Linux copies the initramfs into a file system that may fill only half of the RAM left free.
+        let comfortable = |&size: &u32| u64::from(size) >= needed + 3 * initrd;
+        let memory = guest.memory.or_else(|| DEFAULT_SIZES.into_iter().find(comfortable)).unwrap_or(MAX_GUEST_RAM);
+        let room = if kernel.is_linux { LOW_MEMORY.min(memory.into()) } else { memory.into() };
+
+        let candidates = [above_kernel.max(PREFERRED_OFFSET), room.saturating_sub(TREE_ROOM + initrd) / MIB * MIB];
+        let fits = |&offset: &u64| offset >= above_kernel && offset + TREE_ROOM + initrd <= room;
+        let Some(offset) = candidates.into_iter().find(fits) else {
+            let (file, default) = if above_kernel + TREE_ROOM > room {
+                (&guest.kernel, "the default kernel")
+            } else {
+                (&guest.initrd, "the initramfs")
+            };
+            refuse!(
+                "{}: it does not fit: the payload needs {} MiB with the kernel unpacked, and has {} MiB; see --memory",
+                file.as_ref().map_or(default.into(), |path| path.to_string_lossy()),
+                needed.div_ceil(MIB),
+                room / MIB,
+            );
+        };
+        Ok(Self { memory, tree: (dram + offset) as u32, initrd: (dram + offset + TREE_ROOM) as u32 })
+    }
+}

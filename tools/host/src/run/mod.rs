@@ -1,0 +1,190 @@
+//! Runs a guest, at the user's terminal or with its output captured.
+
+mod console;
+mod end;
+mod gdb;
+mod process;
+mod records;
+mod session;
+mod signals;
+mod sinks;
+mod terminal;
+
+use std::io::{self, IsTerminal};
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::mpsc;
+use std::{env, fs, thread};
+
+use anyhow::{Context, Result, bail};
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use crate::image::{Image, Input};
+use crate::options::RunOptions;
+use crate::report::Core;
+use crate::{Report, machine};
+pub use end::End;
+use process::Process;
+pub use process::die_with_caller;
+use records::Records;
+use session::{Session, Sink};
+use sinks::{Captured, Standard};
+use terminal::RawMode;
+
+/// How many violations are printed. The report has more.
+const VIOLATIONS_SHOWN: usize = 5;
+
+/// What a captured run did.
+#[derive(Debug)]
+pub struct Outcome {
+    /// What `baton run` would exit with.
+    pub status: u8,
+    /// Why.
+    pub end: End,
+    /// What it would print on standard output.
+    pub console: String,
+    /// What it would print on standard error.
+    pub log: String,
+    /// What `--report` would write.
+    pub report: Report,
+}
+
+/// News of a run that is under way.
+pub enum Notice<'a> {
+    /// A line of the guest's console.
+    Line(&'a str),
+    /// About a second has passed. The report has the counts that the firmware last sent.
+    Tick(&'a Report),
+}
+
+/// Runs with the guest's console on standard input and output.
+pub fn attached(options: &RunOptions) -> Result<End> {
+    let mut sink = Standard::new(options.emulator.report.is_some());
+    let (end, _, last_lines) = run(options, terminal::input(options), &mut sink)?;
+    if matches!(end, End::Panic | End::Timeout) && !io::stdout().is_terminal() && !last_lines.is_empty() {
+        sink.message(&format!("the guest's last output was:\n  {}", last_lines.join("\n  ")));
+    }
+    Ok(end)
+}
+
+/// Runs with no input, and keeps the output.
+pub fn capture(options: &RunOptions) -> Result<Outcome> {
+    watch(options, &mut |_| {})
+}
+
+/// As [`capture`], and also hands each line of the console to `on_line` as it comes.
+pub fn watch(options: &RunOptions, on_line: &mut dyn FnMut(&str)) -> Result<Outcome> {
+    let mut follower = |notice: Notice| {
+        if let Notice::Line(line) = notice {
+            on_line(line);
+        }
+        ControlFlow::Continue(())
+    };
+    captured(options, Captured::new(&mut follower, false))
+}
+
+/// As [`capture`], with `follower` told how the run is going, and able to stop it. The firmware is asked for its
+/// counts as it runs, so even a deterministic run will not repeat exactly.
+pub fn steer(options: &RunOptions, follower: &mut dyn FnMut(Notice) -> ControlFlow<()>) -> Result<Outcome> {
+    captured(options, Captured::new(follower, true))
+}
+
+fn captured(options: &RunOptions, mut sink: Captured) -> Result<Outcome> {
+    let (end, report, _) = run(options, Input::None, &mut sink)?;
+    if let End::Signal(_) = end {
+        bail!("interrupted");
+    }
+    let console = String::from_utf8_lossy(&sink.console).into_owned();
+    Ok(Outcome { status: end.status(), end, console, log: sink.log, report })
+}
+
+fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<(End, Report, Vec<String>)> {
+    let image = Image::build(options, input)?;
+    let emulator = machine::of(options.system.board).emulator()?;
+
+    let keep = env::var_os("BATON_KEEP").is_some();
+    let folder = tempfile::Builder::new().prefix("baton-").disable_cleanup(keep).tempdir()?;
+    let mut qemu = machine::command(&emulator, options, &image, folder.path())?;
+    if keep {
+        fs::write(folder.path().join("guest.dtb"), &image.tree)?;
+        sink.message(&format!("{qemu:?}"));
+    }
+    let debugger = options.emulator.gdb.then(|| gdb::listen(&mut qemu)).transpose()?;
+
+    let signals = signals::Watch::start();
+    let (sender, events) = mpsc::sync_channel(256);
+    let (process, guest_input) = Process::start(qemu, &sender)?;
+    let Image { components, has_init, .. } = { image };
+    if let Some(listener) = debugger {
+        let command = gdb::command(&components, listener.local_addr()?.port())?;
+        sink.message(&format!("waiting for a debugger. In another terminal, run:\n{command}"));
+    }
+
+    let (ready, wait_for_ready) = mpsc::channel();
+    let runs_command = options.guest.exec.is_some();
+    let mut raw_mode = None;
+    match input {
+        Input::None => {}
+        Input::Pipe => {
+            thread::spawn(move || {
+                terminal::forward_pipe(guest_input, has_init.then_some(wait_for_ready), runs_command)
+            });
+        }
+        Input::Terminal { .. } => {
+            if !runs_command {
+                sink.message(&format!("Ctrl-C quits. {}", terminal::KEYS));
+            }
+            raw_mode = RawMode::enter();
+            thread::spawn(move || terminal::forward_keys(guest_input, &sender));
+        }
+    }
+    let session = Session::new(options, sink, process, Records::new(&components), ready);
+    let (end, mut report, last_lines) = session.supervise(&events, &signals)?;
+    drop(raw_mode);
+
+    add_model_report(&mut report, &folder.path().join(machine::MODEL_REPORT), options)?;
+    let end = conclude(end, &mut report, sink);
+    if let Some(path) = &options.emulator.report {
+        let json = serde_json::to_string_pretty(&report)? + "\n";
+        fs::write(path, json).with_context(|| format!("writing {}", path.display()))?;
+    }
+    Ok((end, report, last_lines))
+}
+
+fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> Result<()> {
+    #[derive(Deserialize)]
+    struct ModelReport {
+        cores: Vec<Core>,
+        violations: Vec<Value>,
+        #[serde(flatten)]
+        rest: Map<String, Value>,
+    }
+    if machine::of(options.system.board).is_model() {
+        let model: ModelReport = serde_json::from_slice(&fs::read(path).context("the model left no report")?)
+            .context("the model's report cannot be read")?;
+        (report.cores, report.violations, report.model) = (model.cores, model.violations, model.rest);
+    }
+    Ok(())
+}
+
+/// Settles how the run ended, now that the model has had its say, and tells the user if that was badly.
+fn conclude(end: End, report: &mut Report, sink: &mut dyn Sink) -> End {
+    match end {
+        End::Panic => sink.message("the guest panicked, or could not start"),
+        End::Timeout => sink.message("the time ran out"),
+        _ => {}
+    }
+    for violation in report.violations.iter().take(VIOLATIONS_SHOWN) {
+        let text = |key: &str| violation[key].as_str().unwrap_or_default();
+        let [core, pc, address] = ["core", "pc", "address"].map(|key| violation[key].as_u64().unwrap_or(0));
+        let (kind, text) = (text("kind"), text("text"));
+        sink.message(&format!(
+            "violation {kind}: {text} (core {:#x}, pc {pc:#x}, address {address:#x})",
+            core & 0xffff
+        ));
+    }
+    let end = if report.violations.is_empty() { end } else { End::Violation };
+    (report.status, report.end) = (end.status(), end.word().to_owned());
+    end
+}

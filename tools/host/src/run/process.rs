@@ -1,0 +1,111 @@
+//! The emulator's process. Its three outputs become one stream of events, and it cannot outlive Baton.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
+use std::sync::mpsc::SyncSender;
+use std::thread;
+
+use anyhow::{Context, Result};
+
+/// Something that a run must react to.
+pub(super) enum Event {
+    /// Output of the guest's UART.
+    Console(Vec<u8>),
+    /// A line from the firmware's UART.
+    Firmware(String),
+    /// A line from the emulator itself.
+    Emulator(String),
+    /// One of those three has ended.
+    Closed,
+    /// The user pressed a key that the policy service should get.
+    ForPolicy(u8),
+    /// The user wants to know the keys.
+    Help,
+    /// The user wants to stop.
+    Quit,
+}
+
+/// How many [`Event::Closed`] there will be.
+pub(super) const OUTPUTS: usize = 3;
+
+pub(super) struct Process {
+    child: Child,
+    firmware: UnixStream,
+}
+
+impl Process {
+    /// Starts `qemu`, and returns it with the input of the guest's console.
+    pub(super) fn start(mut qemu: Command, events: &SyncSender<Event>) -> Result<(Self, ChildStdin)> {
+        let (firmware, theirs) = UnixStream::pair()?;
+        qemu.args(["-chardev", "stdio,id=console", "-chardev", &format!("socket,id=log,fd={}", theirs.as_raw_fd())]);
+        inherit(&mut qemu, theirs.as_raw_fd());
+        // In a group of its own it does not get the terminal's signals, and we can ask for its counts before it stops.
+        qemu.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        die_with_caller(&mut qemu);
+        let mut child = qemu.spawn().with_context(|| format!("cannot run {}", qemu.get_program().display()))?;
+
+        let (Some(input), Some(mut console), Some(errors)) =
+            (child.stdin.take(), child.stdout.take(), child.stderr.take())
+        else {
+            unreachable!("all three were piped");
+        };
+        let mut buffer = [0; 4096];
+        let chunks = std::iter::from_fn(move || {
+            console.read(&mut buffer).ok().filter(|&length| length > 0).map(|length| buffer[..length].to_vec())
+        });
+        relay(chunks.map(Event::Console), events);
+        relay(lines(firmware.try_clone()?).map(Event::Firmware), events);
+        relay(lines(errors).map(Event::Emulator), events);
+        Ok((Self { child, firmware }, input))
+    }
+
+    /// Sends a byte to the firmware's UART. If the emulator has gone, the run is about to find out anyway.
+    pub(super) fn tell_firmware(&mut self, byte: u8) {
+        let _ = self.firmware.write_all(&[byte]);
+    }
+
+    pub(super) fn signal(&mut self, signal: i32) {
+        // SAFETY: kill takes no pointers, and the id stays the child's until `wait` consumes this value.
+        unsafe { libc::kill(self.child.id() as i32, signal) };
+    }
+
+    pub(super) fn wait(mut self) -> io::Result<ExitStatus> {
+        self.child.wait()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// Makes sure that `command` ends when the thread that spawns it does, even if Baton is killed outright.
+pub fn die_with_caller(command: &mut Command) {
+    // SAFETY: between fork and exec the closure makes one system call, and touches no memory.
+    unsafe { command.pre_exec(|| check(libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL))) };
+}
+
+/// Lets `command` keep `descriptor`, which must stay open until it is spawned.
+pub(super) fn inherit(command: &mut Command, descriptor: RawFd) {
+    // SAFETY: between fork and exec the closure makes one system call, and touches no memory.
+    unsafe { command.pre_exec(move || check(libc::fcntl(descriptor, libc::F_SETFD, 0))) };
+}
+
+fn check(result: i32) -> io::Result<()> {
+    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+fn lines(stream: impl Read) -> impl Iterator<Item = String> {
+    let lines = BufReader::new(stream).split(b'\n').map_while(Result::ok);
+    lines.map(|line| String::from_utf8_lossy(line.trim_ascii_end()).into_owned())
+}
+
+fn relay(output: impl Iterator<Item = Event> + Send + 'static, events: &SyncSender<Event>) {
+    let events = events.clone();
+    thread::spawn(move || output.chain([Event::Closed]).try_for_each(|event| events.send(event).ok()));
+}

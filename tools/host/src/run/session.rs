@@ -1,0 +1,212 @@
+//! Supervises a running emulator: passes its output on, decides when it must stop, and stops it in good order.
+
+use std::io;
+use std::sync::mpsc::{Receiver, Sender};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+
+use super::console::{Console, Guest};
+use super::process::{Event, OUTPUTS, Process};
+use super::records::{Heard, Records};
+use super::signals::Watch;
+use super::{End, terminal};
+use crate::options::{Mode, RunOptions};
+use crate::{Report, refuse};
+
+/// How often the clock and the signals are looked at when nothing else happens.
+const TICK: Duration = Duration::from_millis(100);
+/// The time between a sink's ticks.
+const POLL: Duration = Duration::from_secs(1);
+/// How long a panicking Linux may go on printing.
+const PANIC_GRACE: Duration = Duration::from_secs(5);
+/// How long the firmware has to send its last counts, and the emulator to write its report.
+const STOP_GRACE: Duration = Duration::from_secs(5);
+/// The byte that asks the firmware for its counts.
+const ASK_COUNTS: u8 = b'?';
+
+/// Where a run's output goes.
+pub(super) trait Sink {
+    /// Output of the guest.
+    fn console(&mut self, bytes: &[u8]) -> io::Result<()>;
+    /// A line from Baton, the firmware or the emulator.
+    fn message(&mut self, line: &str);
+    /// Whether anyone will read the report.
+    fn wants_report(&self) -> bool;
+    /// Called about once a second. Returns whether the firmware should be asked for fresh counts.
+    fn tick(&mut self, _so_far: &Report) -> bool {
+        false
+    }
+    /// Whether the sink has seen enough.
+    fn wants_stop(&self) -> bool {
+        false
+    }
+}
+
+/// How far stopping has got, and when that stage runs out of time.
+#[derive(Clone, Copy)]
+enum Stage {
+    Running,
+    AwaitingCounts(Instant),
+    AwaitingExit(Instant),
+}
+
+pub(super) struct Session<'a> {
+    options: &'a RunOptions,
+    sink: &'a mut dyn Sink,
+    process: Process,
+    console: Console,
+    records: Records<'a>,
+    /// Told when the guest can take input.
+    ready: Option<Sender<()>>,
+    stage: Stage,
+    /// Why we stopped the emulator, if we did.
+    verdict: Option<End>,
+    started: Instant,
+    polled: Instant,
+    panicked: Option<Instant>,
+    emulator_errors: Vec<String>,
+}
+
+impl<'a> Session<'a> {
+    pub(super) fn new(
+        options: &'a RunOptions,
+        sink: &'a mut dyn Sink,
+        process: Process,
+        records: Records<'a>,
+        ready: Sender<()>,
+    ) -> Self {
+        let now = Instant::now();
+        Self {
+            options,
+            sink,
+            process,
+            console: Console::default(),
+            records,
+            ready: Some(ready),
+            stage: Stage::Running,
+            verdict: None,
+            started: now,
+            polled: now,
+            panicked: None,
+            emulator_errors: Vec::new(),
+        }
+    }
+
+    /// Runs until the emulator has gone. Returns how it ended, the firmware's part of the report, and the guest's
+    /// last lines.
+    pub(super) fn supervise(mut self, events: &Receiver<Event>, signals: &Watch) -> Result<(End, Report, Vec<String>)> {
+        let mut open = OUTPUTS;
+        while open > 0 {
+            match events.recv_timeout(TICK) {
+                Ok(Event::Closed) => open -= 1,
+                Ok(Event::Console(bytes)) => self.guest_output(&bytes),
+                Ok(Event::Firmware(line)) => self.firmware_output(&line),
+                Ok(Event::Emulator(line)) => self.emulator_output(line),
+                Ok(Event::ForPolicy(_)) if self.options.system.mode == Mode::Native => {
+                    self.sink.message("there is no firmware to ask in --mode native");
+                }
+                Ok(Event::ForPolicy(key)) => self.process.tell_firmware(key),
+                Ok(Event::Help) => self.sink.message(terminal::KEYS),
+                Ok(Event::Quit) => self.stop(End::Stopped),
+                Err(_) => {}
+            }
+            if let Some(signal) = signals.caught() {
+                self.stop(End::Signal(signal));
+            }
+            self.watch_clock();
+        }
+        let _ = self.sink.console(&self.console.rest());
+
+        let status = self.process.wait()?;
+        if self.verdict.is_none() && !status.success() {
+            // QEMU exits with 1 when it will not take its arguments, and only these two pass it the user's own.
+            if status.code() == Some(1)
+                && (!self.options.emulator.model.is_empty() || self.options.guest.disk.is_some())
+            {
+                refuse!("the emulator did not start: {}", self.emulator_errors.last().map_or("", String::as_str));
+            }
+            bail!("the emulator failed ({status})\n{}", self.emulator_errors.join("\n"));
+        }
+        let end = match (self.verdict, self.console.guest) {
+            _ if self.records.report.halt.is_some() => End::Halt,
+            (Some(verdict), _) => verdict,
+            _ if self.panicked.is_some() => End::Panic,
+            (_, Guest::Failed) => End::Panic,
+            (_, Guest::Exited(status)) if self.options.guest.exec.is_some() => End::Exit(status),
+            _ => End::PowerOff,
+        };
+        Ok((end, self.records.report, self.console.tail().collect()))
+    }
+
+    fn guest_output(&mut self, bytes: &[u8]) {
+        if self.sink.console(&self.console.filter(bytes)).is_err() {
+            self.stop(End::Signal(libc::SIGPIPE as u8));
+        }
+        match self.console.guest {
+            Guest::Ready => _ = self.ready.take().map(|ready| ready.send(())),
+            Guest::Panicking => self.panicked = self.panicked.or(Some(Instant::now())),
+            Guest::Panicked => self.stop(End::Panic),
+            Guest::Booting | Guest::Failed | Guest::Exited(_) => {}
+        }
+    }
+
+    fn firmware_output(&mut self, line: &str) {
+        match self.records.read(line) {
+            Heard::Message(message) => self.sink.message(&message),
+            Heard::Reboot if self.panicked.is_some() => self.stop(End::Panic),
+            Heard::Reboot => {}
+            Heard::Counts => {
+                if let Stage::AwaitingCounts(_) = self.stage {
+                    self.terminate();
+                }
+            }
+        }
+    }
+
+    fn emulator_output(&mut self, line: String) {
+        if !line.contains("terminating on signal") {
+            self.sink.message(&line);
+            self.emulator_errors.push(line);
+        }
+    }
+
+    fn watch_clock(&mut self) {
+        let (now, settings) = (Instant::now(), &self.options.emulator);
+        match self.stage {
+            Stage::Running if self.panicked.is_some_and(|since| now - since > PANIC_GRACE) => self.stop(End::Panic),
+            Stage::Running if settings.timeout.is_some_and(|limit| now - self.started > limit) => {
+                self.stop(End::Timeout)
+            }
+            Stage::Running if self.sink.wants_stop() => self.stop(End::Stopped),
+            Stage::Running if now - self.polled > POLL => {
+                self.polled = now;
+                if self.sink.tick(&self.records.report) {
+                    self.process.tell_firmware(ASK_COUNTS);
+                }
+            }
+            Stage::AwaitingCounts(deadline) if now > deadline => self.terminate(),
+            Stage::AwaitingExit(deadline) if now > deadline => self.process.signal(libc::SIGKILL),
+            _ => {}
+        }
+    }
+
+    /// Begins to stop, unless that has begun already.
+    fn stop(&mut self, why: End) {
+        if self.verdict.is_some() {
+            return;
+        }
+        self.verdict = Some(why);
+        if self.sink.wants_report() && self.options.system.mode != Mode::Native {
+            self.process.tell_firmware(ASK_COUNTS);
+            self.stage = Stage::AwaitingCounts(Instant::now() + STOP_GRACE);
+        } else {
+            self.terminate();
+        }
+    }
+
+    fn terminate(&mut self) {
+        self.process.signal(libc::SIGTERM);
+        self.stage = Stage::AwaitingExit(Instant::now() + STOP_GRACE);
+    }
+}

@@ -1,0 +1,78 @@
+//! The CPUs as the guest will find them, and how it starts them.
+
+use baton_hal::board::Clusters;
+use dtoolkit::Node;
+use dtoolkit::model::DeviceTreeNode;
+use ipc::{ClusterId, CoreId};
+
+use super::{With, cell, has_string, node, remove_children};
+use crate::options::{Mode, RunOptions, Target, Topology};
+
+/// Work done per cycle by a big and a LITTLE core, as Linux's tree for ARM's TC2 board rates them.
+const CAPACITY: [u32; 2] = [1024, 516];
+const AFFINITY: u32 = 0x00ff_ffff;
+
+struct Cpu {
+    /// The affinity fields of the MPIDR that the guest reads.
+    id: u32,
+    kind: Target,
+    /// Its cluster, if the guest is to know.
+    cluster: Option<ClusterId>,
+}
+
+/// The guest's CPUs, the boot CPU first.
+fn list(options: &RunOptions) -> Vec<Cpu> {
+    let (system, platform) = (&options.system, options.platform());
+    let kind_in = |cluster: ClusterId| match system.board.clusters {
+        Clusters::Real => [Target::A15, Target::A7][cluster.index()],
+        Clusters::Split => system.target,
+    };
+    if system.mode == Mode::Native {
+        let cluster = platform.boot_cluster;
+        let id = |place| match system.board.clusters {
+            Clusters::Real => CoreId::new(cluster, place).mpidr() & AFFINITY,
+            Clusters::Split => u32::from(cluster as u8 * system.cores.big + place),
+        };
+        let places = 0..system.cores.of(system.boot_cluster);
+        return places.map(|place| Cpu { id: id(place), kind: kind_in(cluster), cluster: None }).collect();
+    }
+    let cpu = |vcpu| {
+        let cluster =
+            (system.topology == Topology::Real).then(|| platform.core_for(vcpu, platform.boot_cluster).cluster());
+        Cpu { id: platform.mpidr(vcpu) & AFFINITY, kind: cluster.map_or(system.target, kind_in), cluster }
+    };
+    platform.vcpus().iter().map(cpu).collect()
+}
+
+/// Puts this run's `cpus` and `psci` nodes in place of any that `root` has.
+pub(super) fn replace(root: &mut DeviceTreeNode, options: &RunOptions) {
+    let is_psci =
+        |child: &_| ["arm,psci", "arm,psci-0.2", "arm,psci-1.0"].iter().any(|id| has_string(child, "compatible", id));
+    remove_children(root, is_psci);
+    root.add_child(node("psci").with("compatible", vec!["arm,psci-1.0", "arm,psci-0.2"]).with("method", "smc"));
+
+    let mut handles = last_handle(root).saturating_add(1)..=u32::MAX;
+    let mut cpus = node("cpus").with("#address-cells", 1u32).with("#size-cells", 0u32);
+    let mut clusters = [node("cluster0"), node("cluster1")];
+    for Cpu { id, kind, cluster } in list(options) {
+        let mut cpu = node(format!("cpu@{id:x}"))
+            .with("device_type", "cpu")
+            .with("compatible", format!("arm,{}", kind.core()))
+            .with("reg", id)
+            .with("enable-method", "psci");
+        if let Some((cluster, handle)) = cluster.zip(handles.next()) {
+            cpu = cpu.with("capacity-dmips-mhz", CAPACITY[cluster.index()]).with("phandle", handle);
+            clusters[cluster.index()].add_child(node(format!("core{}", id & 0xff)).with("cpu", handle));
+        }
+        cpus.add_child(cpu);
+    }
+    if options.system.topology == Topology::Real {
+        let map = cpus.add_child_mut(node("cpu-map"));
+        clusters.into_iter().for_each(|cluster| map.add_child(cluster));
+    }
+    root.add_child(cpus);
+}
+
+fn last_handle(node: &DeviceTreeNode) -> u32 {
+    node.children().map(last_handle).chain(cell(node, "phandle")).max().unwrap_or(0)
+}

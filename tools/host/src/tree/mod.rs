@@ -1,0 +1,145 @@
+//! The guest's device tree. Ours and a user's both start as a description of devices, and then get the same CPUs,
+//! memory, PSCI and chosen nodes.
+
+mod cpus;
+mod devices;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use anyhow::{Result, anyhow, ensure};
+use baton_hal::board::{Board, Device, Span};
+use baton_system::EmulatedDevice;
+use dtoolkit::fdt::Fdt;
+use dtoolkit::memreserve::MemoryReservation;
+pub use dtoolkit::model::DeviceTree as Tree;
+use dtoolkit::model::{DeviceTreeNode, DeviceTreeProperty};
+use dtoolkit::{Node, Property, ToPropertyValue};
+
+use crate::options::RunOptions;
+
+/// How every flattened tree starts.
+pub(crate) const MAGIC: &[u8] = b"\xd0\x0d\xfe\xed";
+
+/// What the tree must say about this boot.
+pub struct Boot<'a> {
+    /// The size of the guest's RAM.
+    pub memory: u32,
+    /// The kernel's command line.
+    pub command_line: &'a str,
+    /// Where the initramfs lies. It may be empty.
+    pub initrd: Range<u32>,
+    /// What the guest is given.
+    pub hardware: Hardware<'a>,
+}
+
+/// What the firmware gives the guest.
+pub struct Hardware<'a> {
+    /// Real devices.
+    pub devices: &'a [Device],
+    /// Devices that services emulate.
+    pub emulated: &'a [EmulatedDevice],
+    /// RAM that is shared with a service, which Linux must not use as its own.
+    pub reserved: Vec<Span>,
+    /// Without PSCI the guest manages power itself, and its tree's account of the CPUs must stand.
+    pub has_psci: bool,
+}
+
+/// Reads a flattened tree. Padding may follow it.
+pub fn parse(bytes: &[u8]) -> Result<Tree> {
+    ensure!(!bytes.trim_ascii_start().starts_with(b"/dts-v1/"), "this is device-tree source; compile it with dtc");
+    ensure!(bytes.starts_with(MAGIC), "this is not a flattened device tree");
+    let size = bytes.get(4..).and_then(<[u8]>::first_chunk).map(|size| u32::from_be_bytes(*size) as usize);
+    let blob = size.and_then(|size| bytes.get(..size)).ok_or_else(|| anyhow!("the device tree is truncated"))?;
+    let tree = Tree::from_fdt(&Fdt::new(blob).map_err(|error| anyhow!("the device tree is corrupt: {error}"))?);
+    for name in ["#address-cells", "#size-cells"] {
+        ensure!((1..=2).contains(&cell_count(&tree.root, name)), "the device tree's {name} is neither 1 nor 2");
+    }
+    Ok(tree)
+}
+
+/// Whether `tree` is meant for `board`.
+pub(crate) fn describes(tree: &Tree, board: &Board) -> bool {
+    has_string(&tree.root, "compatible", &devices::compatible(board))
+}
+
+/// Whether `tree` describes the DCSCB, as that of a guest that manages power itself does.
+pub(crate) fn has_reset_controller(tree: &Tree) -> bool {
+    fn search(node: &DeviceTreeNode) -> bool {
+        has_string(node, "compatible", "arm,rtsm,dcscb") || node.children().any(search)
+    }
+    search(&tree.root)
+}
+
+/// The flattened tree for a run, from the user's if there is one.
+pub fn build(given: Option<Tree>, options: &RunOptions, boot: &Boot) -> Vec<u8> {
+    let system = &options.system;
+    let mut tree = given.unwrap_or_else(|| devices::describe(system.board, &boot.hardware));
+    let reserved = boot.hardware.reserved.iter().map(|span| MemoryReservation::new(span.base.into(), span.size.into()));
+    tree.memory_reservations.extend(reserved);
+    let root = &mut tree.root;
+    if boot.hardware.has_psci {
+        cpus::replace(root, options);
+    }
+
+    remove_children(root, |child| {
+        has_string(child, "device_type", "memory") || child.name_without_address() == "memory"
+    });
+    let widen = |name, value| vec![0; cell_count(root, name) - 1].into_iter().chain([value]);
+    let reg: Vec<u32> = widen("#address-cells", system.board.dram).chain(widen("#size-cells", boot.memory)).collect();
+    root.add_child(node(format!("memory@{:x}", system.board.dram)).with("device_type", "memory").with("reg", reg));
+
+    let mut chosen = root.remove_child("chosen").unwrap_or_else(|| node("chosen"));
+    chosen = chosen.with("bootargs", boot.command_line);
+    for (name, address) in [("linux,initrd-start", boot.initrd.start), ("linux,initrd-end", boot.initrd.end)] {
+        chosen.remove_property(name);
+        if !boot.initrd.is_empty() {
+            chosen = chosen.with(name, address);
+        }
+    }
+    root.add_child(chosen);
+    tree.to_dtb()
+}
+
+fn node(name: impl Into<String>) -> DeviceTreeNode {
+    DeviceTreeNode::new_unchecked(name)
+}
+
+/// Builds a node in one expression.
+trait With {
+    fn with(self, name: &str, value: impl ToPropertyValue) -> Self;
+    fn with_flag(self, name: &str) -> Self;
+}
+
+impl With for DeviceTreeNode {
+    fn with(mut self, name: &str, value: impl ToPropertyValue) -> Self {
+        self.add_property(DeviceTreeProperty::new_unchecked(name, value));
+        self
+    }
+
+    fn with_flag(self, name: &str) -> Self {
+        self.with(name, Vec::<u8>::new())
+    }
+}
+
+fn cell(node: &DeviceTreeNode, name: &str) -> Option<u32> {
+    Some(u32::from_be_bytes(node.property(name)?.value().try_into().ok()?))
+}
+
+/// Linux on ARM takes a missing count to be 1.
+fn cell_count(root: &DeviceTreeNode, name: &str) -> usize {
+    cell(root, name).unwrap_or(1) as usize
+}
+
+fn has_string(node: &DeviceTreeNode, name: &str, wanted: &str) -> bool {
+    node.property(name).is_some_and(|list| list.value().split(|&byte| byte == 0).any(|item| item == wanted.as_bytes()))
+}
+
+fn remove_children(parent: &mut DeviceTreeNode, unwanted: impl Fn(&DeviceTreeNode) -> bool) {
+    let names: Vec<_> =
+        (&*parent).children().filter(|child| unwanted(child)).map(|child| child.name().to_owned()).collect();
+    for name in names {
+        parent.remove_child(&name);
+    }
+}
