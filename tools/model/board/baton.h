@@ -1,0 +1,191 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* The baton-ve board: its state, and what its parts ask of each other. */
+#ifndef BATON_H
+#define BATON_H
+
+#include "cpu.h"
+#include "hooks.h"
+#include "hw/boards.h"
+
+enum {
+    CLUSTERS = 2,
+    CLUSTER_CORES = 4,
+    MAX_CORES = CLUSTERS * CLUSTER_CORES,
+    /* The generic counter runs at 62.5 MHz. */
+    TICK_NS = 16,
+    ACTLR_SMP = 1 << 6,
+};
+
+/* Who is running. A service is non-secure PL0 under HCR.TGE. */
+typedef enum { LEVEL_SECURE, LEVEL_HYP, LEVEL_SERVICE, LEVEL_GUEST, LEVELS } Level;
+
+/* What the meter counts. */
+typedef enum { EVENT_INSTRUCTION, EVENT_BARRIER, EVENT_CP15_WRITE, EVENT_DEVICE, EVENTS } Event;
+
+typedef struct {
+    Level level;
+    /* Since `level` began. Translated code adds to these. */
+    uint64_t recent[EVENTS];
+    uint64_t earlier[LEVELS][EVENTS];
+    /* Firmware instructions that lie between two guest instructions of one power cycle. */
+    uint64_t resident;
+    /* The count of firmware instructions when the guest last ran, if it has since reset. */
+    bool ran_guest;
+    uint64_t firmware_at_exit;
+} Meter;
+
+typedef enum {
+    POWER_IN_RESET,
+    POWER_ON,
+    /* Released, but made to fail by fault injection. */
+    POWER_DEAD,
+} Power;
+
+typedef struct {
+    ARMCPU cpu;
+    unsigned cluster;
+    /* Its number within the cluster. */
+    unsigned number;
+    Power power;
+    uint64_t releases;
+    uint64_t resets;
+    /* The registers that QEMU lacks. */
+    uint32_t actlr;
+    uint32_t dbgvcr;
+    /* The state that QEMU resets to, which is far quicker to copy than to compute. */
+    CPUARMState pristine;
+    Meter meter;
+} Core;
+
+/* Where a field of Core is, as translated code and register descriptions want it. */
+#define CORE_OFFSET(field) (offsetof(Core, field) - offsetof(Core, cpu.env))
+
+/* The properties of -M baton-ve. */
+typedef struct {
+    uint64_t cores[CLUSTERS];
+    uint64_t boot_cluster;
+    uint64_t seed;
+    uint64_t quantum;
+    uint64_t dead_cores;
+    uint64_t dead_from;
+    uint64_t dead_count;
+    uint64_t meter_events;
+    char *report;
+    char *trace;
+    char *meter;
+    char *marks;
+    char *cache_model;
+} Options;
+
+/* There is one board in a process, and the hooks have no other way to find it. */
+typedef struct {
+    Options options;
+    /* Big cores first. The index is also QEMU's cpu_index and the GIC interface. */
+    Core *cores[MAX_CORES];
+    unsigned core_count;
+    uint32_t l2ctlr[CLUSTERS];
+    /* Whether translated code counts instructions, and whether it feeds the cache model. */
+    bool counting;
+    bool caching;
+} Board;
+
+extern Board board;
+
+#define FOR_EACH_CORE(core) \
+    for (Core *core, **next_ = board.cores; next_ < board.cores + board.core_count && (core = *next_); next_++)
+
+static inline Core *core_of(CPUState *cs)
+{
+    return (Core *)cs;
+}
+
+static inline Core *core_of_env(CPUARMState *env)
+{
+    return container_of(env, Core, cpu.env);
+}
+
+static inline uint32_t core_mpidr(const Core *core)
+{
+    return 1u << 31 | core->cluster << 8 | core->number;
+}
+
+/* Its place among all the cores that a board could have. */
+static inline unsigned core_slot(const Core *core)
+{
+    return core->cluster * CLUSTER_CORES + core->number;
+}
+
+/* Devices whose registers take aligned words only. */
+#define WORD_ACCESS .endianness = DEVICE_LITTLE_ENDIAN, .valid = { .min_access_size = 4, .max_access_size = 4 }
+
+/* machine.c */
+G_NORETURN void board_fail(const char *format, ...) G_GNUC_PRINTF(1, 2);
+FILE *board_create_file(const char *path);
+void board_close_file(FILE *file, const char *path);
+void board_map(const char *name, hwaddr base, uint64_t size, const MemoryRegionOps *ops);
+
+/* options.c */
+void options_declare(ObjectClass *machine);
+
+/* image.c */
+void image_open(const char *path);
+void image_load(AddressSpace *space);
+
+/* core.c */
+Core *core_create(unsigned cluster, unsigned number, MemoryRegion *secure_memory, hwaddr peripherals);
+void core_power_off(Core *core);
+void core_power_on(Core *core);
+
+/* registers.c */
+void registers_define(Core *core);
+void registers_reset_core(Core *core);
+void registers_reset_cluster(unsigned cluster);
+
+/* junk.c */
+void junk_fill_core(Core *core);
+void junk_fill_memory(void *memory, size_t size);
+
+/* dcscb.c */
+void dcscb_create(hwaddr base);
+void dcscb_reset(void);
+
+/* cci.c */
+void cci_create(hwaddr base);
+void cci_reset(void);
+unsigned cci_port(unsigned cluster);
+
+/* gic.c */
+void gic_create(hwaddr base);
+void gic_reset(void);
+qemu_irq gic_spi(unsigned id);
+
+/* trace.c */
+void trace_create(hwaddr base);
+void trace_snoop_hit(unsigned cluster, uint64_t address, bool secure);
+void trace_finish(void);
+
+/* meter.c */
+void meter_create(void);
+bool meter_may_mark(uint32_t address);
+void meter_power(Core *core, bool on);
+void meter_tube(Core *core, const char *message);
+uint64_t meter_instructions(const Core *core);
+void meter_report(FILE *file, const Core *core);
+void meter_finish(void);
+
+/* caches.c */
+void caches_create(void);
+void caches_reset(void);
+void caches_core_power(Core *core, bool on);
+void caches_cluster_off(unsigned cluster);
+void caches_set_port(unsigned cluster, bool on);
+void caches_report(FILE *file, const Core *core);
+
+/* The second argument of the baton_access helper: the size in bytes, and these. */
+enum { ACCESS_SIZE_MASK = 0xff, ACCESS_STORE = 1 << 8, ACCESS_MMU_INDEX_SHIFT = 9 };
+
+/* report.c */
+void report_create(void);
+void report_violation(const Core *core, const char *kind, uint64_t address, uint32_t pc, const char *text);
+
+#endif

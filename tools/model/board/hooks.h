@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* What QEMU's own files call. edits.py lists the call sites. */
+#ifndef BATON_HOOKS_H
+#define BATON_HOOKS_H
+
+struct GetPhysAddrResult;
+
+/* An untrapped WFI. Does not return if the core is held. */
+void baton_hook_wfi(CPUState *cs);
+/* A WFE. Does not return if it traps. */
+void baton_hook_wfe(CPUState *cs);
+/* A WFE or YIELD. Returns only if all cores share one thread. */
+void baton_hook_yield(CPUState *cs);
+/* An instruction that had started will fault or start again. */
+void baton_hook_abandon(CPUState *cs);
+/* A load or store has reached a device. */
+void baton_hook_device(CPUState *cs);
+/* Fills in the memory attributes that a section or page descriptor gives. */
+void baton_hook_short_descriptor(CPUState *cs, int el, uint32_t descriptor, struct GetPhysAddrResult *result);
+/* Runs all cores in turn, for ever. */
+G_NORETURN void baton_schedule(void);
+
+#endif

@@ -1,0 +1,21 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+arm_ss.add(files(
+  '../../misc/arm_sysctl.c',
+  'attributes.c',
+  'caches.c',
+  'cci.c',
+  'core.c',
+  'dcscb.c',
+  'gic.c',
+  'gic-distributor.c',
+  'gic-virtual.c',
+  'image.c',
+  'junk.c',
+  'machine.c',
+  'meter.c',
+  'options.c',
+  'registers.c',
+  'report.c',
+  'schedule.c',
+  'trace.c',
+), cc.find_library('dl', required: false))

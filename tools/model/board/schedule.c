@@ -1,0 +1,132 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The order in which cores run under -icount.
+ *
+ * QEMU's own loop moves to the next core whenever the host interrupts it, and otherwise only every 100 ms. Here a turn
+ * is a fixed number of instructions, or ends at WFI, WFE or YIELD, and an interrupted turn carries on. The order then
+ * depends on the program alone, and cores interleave finely enough to contend for locks.
+ */
+#include "qemu/osdep.h"
+#include "baton.h"
+#include "accel/tcg/tcg-accel-ops-icount.h"
+#include "accel/tcg/tcg-accel-ops.h"
+#include "exec/exec-all.h"
+#include "qemu/main-loop.h"
+#include "qemu/seqlock.h"
+#include "softmmu/timers-state.h"
+#include "sysemu/cpu-timers.h"
+#include "sysemu/cpus.h"
+
+/* Devices park their timers in the far future. An idle machine waits for input instead of jumping there. */
+#define HORIZON_NS (24 * 3600 * NANOSECONDS_PER_SECOND)
+
+static unsigned current;
+static int64_t turn_left;
+
+static int64_t next_deadline(void)
+{
+    int64_t deadline = qemu_clock_deadline_ns_all(QEMU_CLOCK_VIRTUAL, QEMU_TIMER_ATTR_ALL);
+
+    return deadline < 0 ? HORIZON_NS : MIN(deadline, HORIZON_NS);
+}
+
+/* Does what other threads and cores have asked for. Returns whether the machine may run. */
+static bool serve_requests(void)
+{
+    bool running = true, served;
+    CPUState *cs;
+
+    do {
+        served = false;
+        CPU_FOREACH(cs) {
+            qatomic_mb_set(&cs->exit_request, false);
+            if (cs->stop || !cpu_work_list_empty(cs)) {
+                current_cpu = cs;
+                qemu_wait_io_event_common(cs);
+                served = true;
+            }
+        }
+    } while (served);
+    CPU_FOREACH(cs) {
+        running &= cpu_can_run(cs);
+    }
+    return running;
+}
+
+static bool is_awake(unsigned index)
+{
+    CPUState *cs = CPU(board.cores[index]);
+
+    return !cs->halted || cpu_has_work(cs);
+}
+
+/* Returns whether any core is awake. */
+static bool choose_core(void)
+{
+    if (turn_left > 0 && is_awake(current)) {
+        return true;
+    }
+    for (unsigned step = 1; step <= board.core_count; step++) {
+        if (is_awake((current + step) % board.core_count)) {
+            current = (current + step) % board.core_count;
+            turn_left = board.options.quantum;
+            return true;
+        }
+    }
+    return false;
+}
+
+static void run_current(int64_t limit)
+{
+    CPUState *cs = CPU(board.cores[current]);
+    int64_t before = icount_get_raw();
+    int result;
+
+    current_cpu = cs;
+    cs->icount_budget = limit;
+    cpu_neg(cs)->icount_decr.u16.low = MIN(limit, UINT16_MAX);
+    cs->icount_extra = limit - MIN(limit, UINT16_MAX);
+
+    qemu_mutex_unlock_iothread();
+    result = tcg_cpus_exec(cs);
+    icount_process_data(cs);
+    if (result == EXCP_ATOMIC) {
+        cpu_exec_step_atomic(cs);
+    }
+    qemu_mutex_lock_iothread();
+
+    turn_left = result == EXCP_YIELD || cs->halted ? 0 : turn_left - (icount_get_raw() - before);
+    if (result == EXCP_DEBUG) {
+        cpu_handle_guest_debug(cs);
+    }
+}
+
+static void skip_time(int64_t ns)
+{
+    seqlock_write_lock(&timers_state.vm_clock_seqlock, &timers_state.vm_clock_lock);
+    qatomic_set_i64(&timers_state.qemu_icount_bias, timers_state.qemu_icount_bias + ns);
+    seqlock_write_unlock(&timers_state.vm_clock_seqlock, &timers_state.vm_clock_lock);
+
+    /* A timer need not wake a core, and the main loop must still get its turn. */
+    qemu_mutex_unlock_iothread();
+    sched_yield();
+    qemu_mutex_lock_iothread();
+}
+
+void baton_schedule(void)
+{
+    for (;;) {
+        bool running = serve_requests();
+        int64_t deadline = next_deadline();
+
+        if (running && deadline == 0) {
+            icount_handle_deadline();
+        } else if (running && choose_core()) {
+            run_current(MIN(turn_left, icount_round(deadline)));
+        } else if (running && deadline < HORIZON_NS) {
+            skip_time(deadline);
+        } else {
+            qemu_cond_wait_iothread(first_cpu->halt_cond);
+        }
+    }
+}

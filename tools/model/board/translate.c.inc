@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* What the translator adds for the meter and the cache model. With both off it adds nothing. */
+#include "hw/arm/baton/baton.h"
+
+static void baton_gen_count(Event event)
+{
+    if (board.counting) {
+        size_t offset = CORE_OFFSET(meter.recent) + event * sizeof(uint64_t);
+        TCGv_i64 count = tcg_temp_new_i64();
+
+        tcg_gen_ld_i64(count, cpu_env, offset);
+        tcg_gen_addi_i64(count, count, 1);
+        tcg_gen_st_i64(count, cpu_env, offset);
+        tcg_temp_free_i64(count);
+    }
+}
+
+static void baton_gen_instruction(DisasContext *s)
+{
+    /* Under -icount a device access starts again in a block of its own, by when its mark is in the log. */
+    bool repeated = tb_cflags(s->base.tb) & CF_MEMI_ONLY;
+
+    if (meter_may_mark(s->base.pc_next) && !repeated) {
+        gen_helper_baton_mark(cpu_env, tcg_constant_i32(s->base.pc_next & ~TARGET_PAGE_MASK));
+    }
+    baton_gen_count(EVENT_INSTRUCTION);
+}
+
+static void baton_gen_access(TCGv address, int mmu_index, MemOp operation, bool store)
+{
+    if (board.caching) {
+        uint32_t access = memop_size(operation) | (store ? ACCESS_STORE : 0) | mmu_index << ACCESS_MMU_INDEX_SHIFT;
+
+        gen_helper_baton_access(cpu_env, address, tcg_constant_i32(access));
+    }
+}
+
+/* Follows the checks that could trap the instruction. */
+static void baton_gen_cp15(DisasContext *s, const ARMCPRegInfo *ri, bool isread, int rt)
+{
+    bool c7 = ri->crn == 7 && ri->opc1 == 0 && !(ri->type & ARM_CP_64BIT);
+    bool barrier = c7 && (ri->crm == 5 || ri->crm == 10) && (ri->opc2 == 4 || ri->opc2 == 5);
+    bool data_cache = c7 && (ri->crm == 6 || ri->crm == 10 || ri->crm == 11 || ri->crm == 14);
+
+    if (isread || ri->cp != 15) {
+        return;
+    }
+    baton_gen_count(barrier ? EVENT_BARRIER : EVENT_CP15_WRITE);
+    if (board.caching && data_cache && (ri->opc2 == 1 || ri->opc2 == 2)) {
+        gen_helper_baton_maintain(cpu_env, cpu_R[rt], tcg_constant_i32(ri->crm << 4 | ri->opc2));
+    }
+}

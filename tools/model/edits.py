@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+"""Every change to QEMU's own files. Most are one call to a hook in board/hooks.h.
+
+An edit names a function and a short anchor in it, not line numbers and context, so it survives the 7.2 point releases.
+"""
+
+from collections import namedtuple
+
+Edit = namedtuple("Edit", "path function anchor replacement")
+
+
+def before(path, function, anchor, text):
+    return Edit(path, function, anchor, f"{text}\n{anchor}")
+
+
+def after(path, function, anchor, text):
+    return Edit(path, function, anchor, f"{anchor}\n{text}")
+
+
+def first(path, function, text):
+    return after(path, function, ")\n{", text)
+
+
+def include(path, header):
+    return after(path, None, '#include "qemu/osdep.h"', f'#include "hw/arm/baton/{header}"')
+
+
+CPU = "target/arm/cpu.c"
+CPUTLB = "accel/tcg/cputlb.c"
+HELPER = "target/arm/helper.c"
+OP_HELPER = "target/arm/op_helper.c"
+PTW = "target/arm/ptw.c"
+ROUND_ROBIN = "accel/tcg/tcg-accel-ops-rr.c"
+TRANSLATE = "target/arm/translate.c"
+
+ADDRESS = "TCGv addr = gen_aa32_addr(s, a32, opc);"
+EXCLUSIVE_ADDRESS = "taddr = gen_aa32_addr(s, addr, opc);"
+SINGLE_THREADED = "!(tb_cflags(s->base.tb) & CF_PARALLEL)"
+
+EDITS = [
+    # The board and its hooks.
+    before("hw/arm/meson.build", None, "hw_arch +=", "subdir('baton')"),
+    after("target/arm/helper.h", None, '#include "helper-mve.h"', '#include "hw/arm/baton/helpers.h"'),
+    *(include(path, "hooks.h") for path in (CPU, CPUTLB, HELPER, OP_HELPER, PTW, ROUND_ROBIN)),
+    after(TRANSLATE, None, '#include "exec/gen-icount.h"', '#include "hw/arm/baton/translate.c.inc"'),
+
+    # A hold acts in WFI. WFE can trap, and it and YIELD give way however many threads there are.
+    before(OP_HELPER, "HELPER(wfi)", "if (cpu_has_work(cs)) {", "if (!target_el) { baton_hook_wfi(cs); }"),
+    first(OP_HELPER, "HELPER(wfe)", "baton_hook_wfe(env_cpu(env));"),
+    first(OP_HELPER, "HELPER(yield)", "baton_hook_yield(env_cpu(env));"),
+    Edit(TRANSLATE, "trans_WFE", SINGLE_THREADED, "true"),
+    Edit(TRANSLATE, "trans_YIELD", SINGLE_THREADED, "true"),
+
+    # Under -icount the board alone decides which core runs and when time jumps, and power-off is immediate.
+    before(ROUND_ROBIN, "rr_cpu_thread_fn", "rr_start_kick_timer();", "if (icount_enabled()) { baton_schedule(); }"),
+    first("softmmu/icount.c", "icount_start_warp_timer", "return;"),
+    before("softmmu/runstate.c", "qemu_system_shutdown_request", "qemu_notify_event();", "cpu_stop_current();"),
+
+    # With a large CNTVOFF, a deadline that the counter never reaches wraps into the past and fires without end.
+    before(HELPER, "gt_recalc_timer", "if (nexttick > INT64_MAX", "if (nexttick <= count) { nexttick = UINT64_MAX; }"),
+
+    # The meter.
+    after(TRANSLATE, "arm_tr_insn_start", "dc->insn_start = tcg_last_op();", "baton_gen_instruction(dc);"),
+    before(TRANSLATE, "trans_DSB", "tcg_gen_mb(", "baton_gen_count(EVENT_BARRIER);"),
+    before(TRANSLATE, "trans_ISB", "return true;", "baton_gen_count(EVENT_BARRIER);"),
+    first(CPU, "arm_restore_state_to_opc", "baton_hook_abandon(cs);"),
+    before(CPUTLB, "io_readx", "r = memory_region_dispatch_read(", "baton_hook_device(cpu);"),
+    before(CPUTLB, "io_writex", "r = memory_region_dispatch_write(", "baton_hook_device(cpu);"),
+
+    # The cache model: data accesses, maintenance, and the attributes in short descriptors, which QEMU ignores.
+    *(
+        after(TRANSLATE, f"gen_aa32_{kind}_internal_i{bits}", ADDRESS, f"baton_gen_access(addr, index, opc, {store});")
+        for kind, store in (("ld", "false"), ("st", "true"))
+        for bits in (32, 64)
+    ),
+    after(TRANSLATE, "gen_load_exclusive", EXCLUSIVE_ADDRESS, "baton_gen_access(taddr, get_mem_index(s), opc, false);"),
+    after(TRANSLATE, "gen_store_exclusive", EXCLUSIVE_ADDRESS, "baton_gen_access(taddr, get_mem_index(s), opc, true);"),
+    before(TRANSLATE, "do_coproc_insn", "switch (ri->type & ARM_CP_SPECIAL_MASK)", "baton_gen_cp15(s, ri, isread, rt);"),
+    before(
+        PTW,
+        "get_phys_addr_v6",
+        "result->f.phys_addr = phys_addr;",
+        "baton_hook_short_descriptor(env_cpu(env), regime_el(env, mmu_idx), desc, result);",
+    ),
+
+    # ARMv7 invalidates by virtual address only, so the stage-1 size alone says what an invalidation must cover.
+    # Taking the size of a stage-2 block instead turns each of the guest's invalidations into a full flush.
+    Edit(PTW, "get_phys_addr_twostage", "result->f.lg_page_size < s1_lgpgsz", "true"),
+]
