@@ -14,7 +14,7 @@ use ipc::{CoreId, Kind, MAX_CORES, Platform, Rights, abi};
 use zerocopy::IntoBytes;
 
 use crate::program::Load;
-use crate::{Error, PAGE, Place, Program, Result, Service, Size, System};
+use crate::{Error, PAGE, Place, Program, Result, Route, Service, Size, System, Trap};
 use paging::{Access, Map, Memory};
 use ram::Ram;
 pub use ram::Segment;
@@ -198,7 +198,9 @@ impl Linker<'_> {
         let gic = self.system.board.gic;
         let mut map = Map::default();
         map.identity(self.guest_ram, Memory::Normal, Access { read: true, write: true, execute: true });
-        map.add(gic.cpu, Span::new(gic.virtual_cpu, 2 * PAGE), Memory::Device, Access::DATA);
+        let traps_dir = |route: &Route| matches!(route.trap, Trap::Device { span, .. } if span.base == gic.cpu);
+        let pages = if self.system.routes.iter().any(traps_dir) { 1 } else { 2 };
+        map.add(gic.cpu, Span::new(gic.virtual_cpu, pages * PAGE), Memory::Device, Access::DATA);
         for device in &self.system.guest_devices {
             map.identity(device.span, Memory::Device, Access::DATA);
         }

@@ -32,11 +32,11 @@ impl Reader<'_> {
         Ok(grants)
     }
 
-    /// Where a kind has several rights there is no default: all of them would be too much, and fewer would be a guess.
+    /// The default is `use`. A kind without that right has no default: all its rights are too much, and fewer a guess.
     fn rights(&self, kind: Kind, grant: &syntax::Grant) -> Result<Rights> {
         if grant.rights.is_empty() {
             let cause = format!("this grant needs `rights`, from {:?}", right_names(kind.rights()));
-            self.text.require(kind.rights() == Rights::USE, grant.kind.span(), cause)?;
+            self.text.require(kind.rights().allow(Rights::USE), grant.kind.span(), cause)?;
             return Ok(Rights::USE);
         }
         let sort = format!("{} right", kind.name());

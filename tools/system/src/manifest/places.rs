@@ -8,7 +8,9 @@ use super::{At, Reader};
 use crate::{EmulatedDevice, PAGE, Place, Region, Result, Size};
 
 /// The name of the distributor as the guest sees it, which traps.
-pub const DISTRIBUTOR: &str = "gic-distributor";
+const DISTRIBUTOR: &str = "gic-distributor";
+/// The name of the guest's CPU interface. If it is routed its second page traps, where GICC_DIR is.
+const CPU_INTERFACE: &str = "gic-cpu";
 /// The name of the region that is all of the guest's RAM.
 const GUEST_RAM: &str = "guest-ram";
 /// The device tree's limit on a node's name.
@@ -27,7 +29,7 @@ pub struct Places {
 fn firmware_devices(board: &Board) -> Vec<(&'static str, Span)> {
     let mut devices = vec![
         (DISTRIBUTOR, Span::new(board.gic.distributor, PAGE)),
-        ("gic-cpu", Span::new(board.gic.cpu, 2 * PAGE)),
+        (CPU_INTERFACE, Span::new(board.gic.cpu, 2 * PAGE)),
         ("gic-hypervisor", Span::new(board.gic.hypervisor, PAGE)),
         ("gic-virtual-cpu", Span::new(board.gic.virtual_cpu, 2 * PAGE)),
     ];
@@ -55,8 +57,9 @@ impl Reader<'_> {
     /// The ranges in which the guest's accesses trap.
     pub(super) fn trapped_range(&self, name: &Name, places: &Places) -> Result<Span> {
         let distributor = (DISTRIBUTOR, Span::new(self.board.gic.distributor, PAGE));
+        let cpu_interface = (CPU_INTERFACE, Span::new(self.board.gic.cpu, 2 * PAGE));
         let emulated = places.emulated.iter().map(|device| (device.name.as_str(), device.span));
-        self.choose("emulated device", name, emulated.chain([distributor]))
+        self.choose("emulated device", name, emulated.chain([distributor, cpu_interface]))
     }
 
     /// One of the board's devices that may be given away.
@@ -112,7 +115,7 @@ impl Reader<'_> {
     }
 
     fn emulated(&self, name: &Name, device: &Emulated, places: &Places) -> Result<EmulatedDevice> {
-        let name = self.new_name(name, LONGEST_NAME, &[DISTRIBUTOR, "guest"])?;
+        let name = self.new_name(name, LONGEST_NAME, &[DISTRIBUTOR, CPU_INTERFACE, "guest"])?;
         let span =
             self.span(&name, u64::from(*device.base.get_ref()), self.pages(&device.size)?, device.base.span())?;
         let real = places.guest_devices.iter().map(|device| (device.name, device.span));

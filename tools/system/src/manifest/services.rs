@@ -62,7 +62,9 @@ impl Reader<'_> {
         let restarts = match (on_fault, &service.restarts) {
             (OnFault::Restart, Some(restarts)) => *restarts.get_ref(),
             (OnFault::Restart, None) => {
-                return Err(self.text.error(service.on_fault.span(), "say how often it may be, as in `restarts = 8`"));
+                return Err(self
+                    .text
+                    .error(service.on_fault.span(), "say how often it may be restarted, as in `restarts = 8`"));
             }
             // It is let stand, so that trying another action is a change of one line.
             _ => 0,
