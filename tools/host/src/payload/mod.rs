@@ -110,7 +110,7 @@ pub(crate) fn elf_segments(path: &Path) -> Result<Vec<Segment>> {
 
 fn command_line(guest: &GuestOptions, is_linux: bool) -> Result<String> {
     // With --exec, standard output is for the command. A panic or an oops still shows.
-    let ours = [(is_linux, "console=ttyAMA0 earlycon"), (guest.exec.is_some(), "quiet")];
+    let ours = [(guest.exec.is_some(), "loglevel=3"), (is_linux, "console=ttyAMA0 earlycon")];
     let ours = ours.into_iter().filter_map(|(wanted, words)| wanted.then_some(words));
     let line = ours.chain(guest.append.iter().map(String::as_str)).collect::<Vec<_>>().join(" ");
     if line.len() > COMMAND_LINE_LIMIT {

@@ -10,6 +10,8 @@ use crate::options::{Mode, RunOptions, Target, Topology};
 
 /// Work done per cycle by a big and a LITTLE core, as Linux's tree for ARM's TC2 board rates them.
 const CAPACITY: [u32; 2] = [1024, 516];
+/// An emulated core has no clock rate, but Linux logs an error for a CPU without one.
+const NOMINAL_HERTZ: u32 = 1_000_000_000;
 const AFFINITY: u32 = 0x00ff_ffff;
 
 struct Cpu {
@@ -59,6 +61,7 @@ pub(super) fn replace(root: &mut DeviceTreeNode, options: &RunOptions) {
             .with("device_type", "cpu")
             .with("compatible", format!("arm,{}", kind.core()))
             .with("reg", id)
+            .with("clock-frequency", NOMINAL_HERTZ)
             .with("enable-method", "psci");
         if let Some((cluster, handle)) = cluster.zip(handles.next()) {
             cpu = cpu.with("capacity-dmips-mhz", CAPACITY[cluster.index()]).with("phandle", handle);
