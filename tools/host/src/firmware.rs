@@ -29,20 +29,21 @@ pub fn example(package: &str, name: &str) -> Result<PathBuf> {
 
 /// The ELFs of several examples, each given as its package and its name.
 pub fn examples(wanted: &[(&str, &str)]) -> Result<Vec<PathBuf>> {
-    let missing: Vec<_> = wanted.iter().filter(|(_, name)| sources::prebuilt(name).is_none()).collect();
+    let missing: Vec<_> = wanted.iter().copied().filter(|(_, name)| sources::prebuilt(name).is_none()).collect();
+    let mut built = if missing.is_empty() { Vec::new() } else { build(&missing)? }.into_iter();
+    Ok(wanted.iter().filter_map(|(_, name)| sources::prebuilt(name).or_else(|| built.next())).collect())
+}
+
+fn build(examples: &[(&str, &str)]) -> Result<Vec<PathBuf>> {
     let target = target_folder()?;
-    let mut _lock = None;
-    if !missing.is_empty() {
-        let mut cargo = Toolchain::find()?.cargo("build", &target)?;
-        for (package, name) in &missing {
-            cargo.args(["--package", package, "--example", name, "--features", &format!("{package}/firmware")]);
-        }
-        _lock = Some(lock(&target)?);
-        let names: Vec<_> = missing.iter().map(|(_, name)| *name).collect();
-        Step::if_slow(format!("Building {}", names.join(", "))).run(cargo.current_dir(sources::root()?))?;
+    let mut cargo = Toolchain::find()?.cargo("build", &target)?;
+    for (package, name) in examples {
+        cargo.args(["--package", package, "--example", name, "--features", &format!("{package}/firmware")]);
     }
-    let built = target.join(TARGET).join("firmware/examples");
-    wanted.iter().map(|(_, name)| sources::prebuilt(name).map_or_else(|| keep(&built.join(name)), Ok)).collect()
+    let names: Vec<_> = examples.iter().map(|&(_, name)| name).collect();
+    let _lock = lock(&target)?;
+    Step::if_slow(format!("Building {}", names.join(", "))).run(cargo.current_dir(sources::root()?))?;
+    names.iter().map(|name| keep(&target.join(TARGET).join("firmware/examples").join(name))).collect()
 }
 
 /// Builds and opens every component of `system`.

@@ -148,12 +148,10 @@ pub(super) fn is_zimage(bytes: &[u8]) -> bool {
     word(bytes, 0x24) == Some(0x016f_2818)
 }
 
-/// Whether `bytes` end within the no-ops that come before a zImage's magic number.
+/// Whether `bytes` end within the no-ops or the EFI signature that come before a zImage's magic number.
 fn is_cut_zimage(bytes: &[u8]) -> bool {
     const MOV_R0_R0: u32 = 0xe1a0_0000;
-    const EFI_SIGNATURE: u32 = 0x1310_5a4d;
-    bytes.len() < 0x28
-        && (word(bytes, 0) == Some(EFI_SIGNATURE) || (0..4).all(|n| word(bytes, 4 * n) == Some(MOV_R0_R0)))
+    bytes.len() < 0x28 && (has(bytes, 0, b"MZ") || (0..4).all(|n| word(bytes, 4 * n) == Some(MOV_R0_R0)))
 }
 
 /// From a zImage's size table: how far above the start of RAM the unpacked kernel's BSS ends.

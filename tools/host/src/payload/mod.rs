@@ -7,8 +7,6 @@ mod foreign;
 mod initrd;
 mod kernel;
 mod layout;
-#[cfg(test)]
-mod tests;
 mod uimage;
 
 use std::fs::File;

@@ -3,8 +3,6 @@
 
 mod cpus;
 mod devices;
-#[cfg(test)]
-mod tests;
 
 use std::ops::Range;
 

@@ -1,0 +1,62 @@
+//! Each format is recognised, and placed where it needs to be.
+
+use baton_host::payload::Kernel;
+
+use crate::samples::*;
+use crate::{DRAM, MIB, load};
+
+fn kernel(bytes: Vec<u8>) -> Kernel {
+    Kernel::parse(bytes, DRAM).unwrap()
+}
+
+#[test]
+fn a_zimage_lies_above_what_it_unpacks_to_with_its_bss() {
+    let parsed = kernel(zimage(4096, Some([20 * MIB, 9 * MIB, 0x20_8000])));
+    assert_eq!((parsed.entry, parsed.is_linux), (DRAM + 32 * MIB, true));
+}
+
+#[test]
+fn a_huge_zimage_stays_in_the_window_from_which_it_can_find_ram() {
+    let parsed = kernel(zimage(4096, Some([100 * MIB, 60 * MIB, 0x8000])));
+    assert_eq!(parsed.entry, DRAM + 0x8000);
+    assert!(parsed.end > u64::from(DRAM + 160 * MIB));
+}
+
+#[test]
+fn an_image_goes_to_the_offset_that_its_first_instructions_expect() {
+    let subtracts = patched(code(4096), 0x50, &0xe248_8982_u32.to_le_bytes());
+    assert_eq!(kernel(subtracts).entry, DRAM + 0x20_8000);
+    let literals = [0xc030_8070_u32, 0xc000_0000].map(u32::to_le_bytes).concat();
+    assert_eq!(kernel(patched(code(4096), 0x70, &literals)).entry, DRAM + 0x30_8000);
+}
+
+#[test]
+fn a_raw_binary_goes_where_boot_loaders_put_it_or_its_uimage_asks() {
+    let raw = kernel(code(64));
+    assert_eq!((raw.entry, raw.is_linux), (DRAM + 0x8000, false));
+    assert_eq!(kernel(uimage(KERNEL, DRAM + MIB, &gzip(&code(64)))).entry, DRAM + MIB);
+}
+
+#[test]
+fn an_elf_keeps_its_addresses_unless_it_can_start_anywhere() {
+    let fixed = kernel(elf(&[(DRAM + MIB, code(8)), (DRAM + 3 * MIB, code(8))]));
+    assert_eq!((fixed.entry, fixed.segments[1].address), (DRAM + MIB, DRAM + 3 * MIB));
+    let movable = kernel(elf(&[(0x3000_0000, zimage(256, None)), (0x3000_1000, code(8))]));
+    assert_eq!((movable.entry, movable.segments[0].bytes.len()), (DRAM + 0x8000, 0x1008));
+}
+
+#[test]
+fn initrds_may_be_joined_in_any_mix_of_plain_and_compressed() {
+    let (first, second) = (cpio(&[("a", b"one")]), cpio(&[("b", b"two")]));
+    let both = [first.clone(), second.clone()].concat();
+    let mixes = [
+        both.clone(),
+        [gzip(&first), second.clone()].concat(),
+        [first.clone(), gzip(&second)].concat(),
+        [gzip(&first), vec![0; 7], gzip(&second), vec![0; 512]].concat(),
+        uimage(RAMDISK, 0, &gzip(&both)),
+    ];
+    for (index, mix) in mixes.iter().enumerate() {
+        assert_eq!(load("--initrd", mix).unwrap().initrd, both, "mix {index}");
+    }
+}
