@@ -32,7 +32,7 @@ ipc::needs! {
     /// To have the kernel serve GICD_SGIR.
     DISTRIBUTOR: StageTwoTrap = "distributor", USE;
     /// To be run on another vCPU's core.
-    TIMER: Timer = "timer", USE;
+    TIMER: Timer = "timer", NOTIFY;
 }
 
 /// The state of the virtual distributor.
