@@ -52,6 +52,9 @@ enum Command {
     Image(Box<image::ImageArgs>),
     /// Check the style of the checkout, and run its tests
     Test(test::TestArgs),
+    Analyze(baton_trace::AnalyzeArgs),
+    Experiment(baton_lab::experiment::ExperimentArgs),
+    Soak(baton_lab::soak::SoakArgs),
     /// Build a release archive
     Dist(dist::DistArgs),
     /// Print a script that completes baton's arguments in a shell
@@ -68,6 +71,9 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Setup(args) => setup::run(&args)?,
         Command::Image(args) => image::run(*args)?,
         Command::Test(args) => test::run(&args)?,
+        Command::Analyze(args) => baton_trace::run(args)?,
+        Command::Experiment(args) => baton_lab::experiment::run(args)?,
+        Command::Soak(args) => baton_lab::soak::run(args)?,
         Command::Dist(args) => dist::run(&args)?,
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Cli::command(), "baton", &mut io::stdout())

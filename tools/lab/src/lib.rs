@@ -1,1 +1,10 @@
-//! Experiments and the soak test.
+//! Long or repeated runs, and what is made of them: the soak test, the experiments, and their tables and reports.
+
+#![forbid(unsafe_code)]
+
+pub mod batch;
+pub mod experiment;
+mod page;
+mod progress;
+pub mod soak;
+pub mod table;

@@ -1,0 +1,70 @@
+//! Many emulator runs, side by side.
+
+use std::sync::Mutex;
+use std::thread;
+
+use anyhow::{Result, bail};
+use baton_host::{Outcome, RunOptions, run};
+
+use crate::progress::Progress;
+
+/// How much of a failed run's output is shown.
+const TAIL_LINES: usize = 20;
+
+/// Does `work` for each of `jobs`, on as many threads as the host has cores. The results keep the jobs' order. After
+/// an error no more jobs start.
+pub fn each<J: Sync, R: Send>(title: &str, jobs: &[J], work: impl Fn(&J) -> Result<R> + Sync) -> Result<Vec<R>> {
+    let progress = Progress::new(title, jobs.len() as u64, "runs");
+    let state = Mutex::new((jobs.iter().enumerate(), Vec::new()));
+    let lock = || state.lock().expect("no thread panics with the lock");
+    let next = || lock().0.next();
+    thread::scope(|scope| {
+        for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(|| {
+                while let Some((index, job)) = next() {
+                    let result = work(job);
+                    let (waiting, done) = &mut *lock();
+                    if result.is_err() {
+                        waiting.for_each(drop);
+                    }
+                    done.push((index, result));
+                    progress.reach(done.len() as u64);
+                }
+            });
+        }
+    });
+    let mut done = std::mem::take(&mut lock().1);
+    done.sort_by_key(|(index, _)| *index);
+    done.into_iter().map(|(_, result)| result).collect()
+}
+
+/// Runs a guest that must exit with 0, and without a fault: figures from any other run would mislead.
+pub fn run_cleanly(options: &RunOptions) -> Result<Outcome> {
+    let outcome = run::capture(options)?;
+    if outcome.status != 0 || !outcome.report.faults.is_empty() || outcome.console.trim_end().ends_with(": FAIL") {
+        bail!("a run failed ({}, status {}):\n{}", outcome.end.word(), outcome.status, last_output(&outcome));
+    }
+    Ok(outcome)
+}
+
+/// The end of what the guest and the firmware printed.
+pub(crate) fn last_output(outcome: &Outcome) -> String {
+    let tail = |text: &str| {
+        let earlier = text.lines().count().saturating_sub(TAIL_LINES);
+        text.lines().skip(earlier).map(|line| format!("  {line}\n")).collect::<String>()
+    };
+    tail(&outcome.console) + &tail(&outcome.log)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_keep_their_order_and_the_first_error_wins() {
+        let jobs: Vec<u32> = (0..50).collect();
+        assert_eq!(each("test", &jobs, |job| Ok(*job)).unwrap(), jobs);
+        let failing = each("test", &jobs, |&job| if job < 7 { Ok(job) } else { bail!("job {job}") });
+        assert_eq!(failing.unwrap_err().to_string(), "job 7");
+    }
+}

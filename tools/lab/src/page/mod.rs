@@ -1,0 +1,83 @@
+//! A report as one HTML file with no scripts, which fetches nothing.
+
+mod plot;
+
+use std::fmt::Display;
+
+use crate::table::Table;
+pub(crate) use plot::{Bars, Curve, Lines};
+
+const CAVEAT: &str = "These are instruction counts and a cache model under an emulator, not silicon time or energy. \
+    Every instruction counts the same, on either kind of core, and a cache miss costs nothing.";
+
+/// Makes text safe as the content of an element, in HTML and in SVG.
+fn escaped(text: impl Display) -> String {
+    text.to_string().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}
+
+pub(crate) struct Page {
+    html: String,
+}
+
+impl Page {
+    /// Starts a page with its title, its one-sentence result and the caveat that goes with every result.
+    pub(crate) fn new(title: &str, result: &str) -> Self {
+        let (title, result, style) = (escaped(title), escaped(result), include_str!("style.css"));
+        let html = format!(
+            "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width\">\n<title>Baton: {title}</title>\n\
+             <style>\n{style}</style>\n</head>\n<body>\n<h1>{title}</h1>\n<p class=\"result\">{result}</p>\n\
+             <p class=\"caveat\">{CAVEAT}</p>\n"
+        );
+        Self { html }
+    }
+
+    pub(crate) fn section(mut self, heading: &str, text: &str) -> Self {
+        self.html += &format!("<h2>{}</h2>\n<p>{}</p>\n", escaped(heading), escaped(text));
+        self
+    }
+
+    /// Adds a plot from this module, whose text is escaped already.
+    pub(crate) fn figure(mut self, svg: &str) -> Self {
+        self.html += &format!("<figure>\n{svg}</figure>\n");
+        self
+    }
+
+    pub(crate) fn table(mut self, table: &Table) -> Self {
+        let row = |tag: &str, cells: &[String]| {
+            let cell = |(column, text)| {
+                let class = if table.is_numeric(column) { " class=\"number\"" } else { "" };
+                format!("<{tag}{class}>{}</{tag}>", escaped(text))
+            };
+            format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
+        };
+        let rows: String = table.rows.iter().map(|cells| row("td", cells)).collect();
+        self.html += &format!("<div class=\"table\"><table>\n{}{rows}</table></div>\n", row("th", &table.headings));
+        self
+    }
+
+    pub(crate) fn finish(self) -> String {
+        self.html + "</body>\n</html>\n"
+    }
+}
+
+/// What a report prints on the terminal.
+pub(crate) fn summary(table: &Table, result: &str) -> String {
+    format!("{table}\n{result}\n{CAVEAT}\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_cannot_become_markup() {
+        let attack = "</td><script>a && b</script>";
+        let mut table = Table::new([attack]);
+        table.row(attack, [""; 0]);
+        let bars = Bars { title: attack, parts: vec![attack.into()], bars: vec![(attack.into(), vec![1])] };
+        let html = Page::new(attack, attack).section(attack, attack).table(&table).figure(&bars.svg()).finish();
+        assert!(!html.contains("<script"));
+        assert!(html.contains("&lt;/td&gt;&lt;script&gt;a &amp;&amp; b"));
+    }
+}

@@ -1,0 +1,57 @@
+# The soak's load, for the guest's BusyBox shell. It runs rounds until a check fails or the host stops it.
+# The host sets $seed and $also before this text, and reads the lines that start with "soak:".
+
+fail() {
+    echo "soak: failed $1"
+    exit 1
+}
+
+cpus=$(nproc)
+RANDOM=$seed
+cd /tmp
+
+# Takes a random CPU other than the first off line, and brings it back.
+hotplug() {
+    online=/sys/devices/system/cpu/cpu$((1 + RANDOM % (cpus - 1)))/online
+    echo 0 >$online || fail "hotplug: $online could not be cleared"
+    [ $(nproc) = $((cpus - 1)) ] || fail "hotplug: the CPU did not go"
+    sleep 0.$((RANDOM % 5))
+    echo 1 >$online || fail "hotplug: $online could not be set"
+    [ $(nproc) = $cpus ] || fail "hotplug: the CPU did not come back"
+    hotplugs=$((hotplugs + 1))
+}
+
+# Each stressor checks its own results. The last three make CPUs interrupt each other.
+stress() {
+    stress-ng --verify --seed $((seed + rounds)) --timeout 5 --quiet \
+        --vm 1 --vm-bytes 4M \
+        --vecfp 1 --cpu 1 --cpu-method sqrt \
+        --fork 1 \
+        --timer 1 --timer-freq 500 \
+        --pipe 1 --futex 1 --membarrier 1
+}
+
+# stress-ng's memory lasts for one round. This lasts for all of them.
+dd if=/dev/urandom of=reference bs=64k count=16 2>/dev/null
+sha256sum reference >checksum
+
+rounds=0 hotplugs=0
+echo "soak: started"
+while :; do
+    (stress; echo $? >status) &
+    while [ ! -s status ]; do
+        [ $cpus = 1 ] || hotplug
+        sleep 0.5
+    done
+    wait
+    [ $(cat status) = 0 ] || fail "mismatch: stress-ng exited with $(cat status)"
+    rm status
+    sh -c "$also" || fail "--also exited with $?"
+    sha256sum -cs checksum || fail "mismatch: the reference data has changed"
+    [ $(cat /proc/sys/kernel/tainted) = 0 ] || fail "oops: the kernel is tainted"
+
+    rounds=$((rounds + 1))
+    ipis=$(awk '/^ *IPI/ { for (i = 2; $i ~ /^[0-9]+$/; i++) sum += $i } END { printf "%.0f", sum }' /proc/interrupts)
+    forks=$(awk '/^processes/ { print $2 }' /proc/stat)
+    echo "soak: passed rounds=$rounds hotplugs=$hotplugs ipis=$ipis forks=$forks"
+done
