@@ -86,4 +86,7 @@ EDITS = [
     # ARMv7 invalidates by virtual address only, so the stage-1 size alone says what an invalidation must cover.
     # Taking the size of a stage-2 block instead turns each of the guest's invalidations into a full flush.
     Edit(PTW, "get_phys_addr_twostage", "result->f.lg_page_size < s1_lgpgsz", "true"),
+
+    # This count can wrap below zero, which grows the TLB to its limit and makes every flush clear megabytes.
+    first(CPUTLB, "tlb_n_used_entries_dec", "if (env_tlb(env)->d[mmu_idx].n_used_entries == 0) { return; }"),
 ]

@@ -32,6 +32,9 @@ typedef struct {
     /* The count of firmware instructions when the guest last ran, if it has since reset. */
     bool ran_guest;
     uint64_t firmware_at_exit;
+    /* The block that is running, and the count of recent instructions when it was last logged. */
+    uint32_t block_address;
+    uint64_t block_start;
 } Meter;
 
 typedef enum {
@@ -70,6 +73,7 @@ typedef struct {
     uint64_t dead_from;
     uint64_t dead_count;
     uint64_t meter_events;
+    uint64_t meter_blocks;
     char *report;
     char *trace;
     char *meter;

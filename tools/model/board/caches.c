@@ -172,6 +172,9 @@ void caches_create(void)
         ccsidr[core->cluster][1] = core->cpu.ccsidr[2];
     }
     caches = model->create(ccsidr, (Callbacks){ on_violation, on_snoop_hit });
+    if (!caches) {
+        board_fail("%s cannot model this board's caches", path);
+    }
     board.caching = true;
 }
 

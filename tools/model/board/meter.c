@@ -21,6 +21,11 @@ static FILE *file;
 static uint32_t *marks;
 static unsigned mark_count;
 
+static uint8_t vmid(const Core *core)
+{
+    return core->cpu.env.cp15.vttbr_el2 >> 48;
+}
+
 static uint64_t count_at(const Meter *meter, Level level, Event event)
 {
     return meter->earlier[level][event] + (meter->level == level ? meter->recent[event] : 0);
@@ -50,11 +55,25 @@ static void read_columns(const Meter *meter, uint64_t *values)
     }
 }
 
-/* `details` is empty, or more members with a comma before each. */
-static void log_event(const Core *source, const char *event, const char *details)
+/* Logs the firmware block that has been running, if one has. A log line in mid-block splits the block. */
+static void log_block(Core *core)
 {
+    Meter *meter = &core->meter;
+    uint64_t count = meter->recent[EVENT_INSTRUCTION] - meter->block_start;
+
+    if (board.options.meter_blocks && meter->level != LEVEL_GUEST && count != 0) {
+        fprintf(file, "{\"event\":\"block\",\"core\":%d,\"level\":\"%s\",\"address\":%u,\"vmid\":%u,\"instructions\":%" PRIu64 "}\n",
+                CPU(core)->cpu_index, level_names[meter->level], meter->block_address, vmid(core), count);
+    }
+    meter->block_start += count;
+}
+
+/* `details` is empty, or more members with a comma before each. */
+static void log_event(Core *source, const char *event, const char *details)
+{
+    log_block(source);
     flockfile(file);
-    fprintf(file, "{\"event\":\"%s\",\"core\":%d,\"level\":\"%s\"%s,\"counts\":[", event, source->cpu.parent_obj.cpu_index,
+    fprintf(file, "{\"event\":\"%s\",\"core\":%d,\"level\":\"%s\"%s,\"counts\":[", event, CPU(source)->cpu_index,
             level_names[source->meter.level], details);
     FOR_EACH_CORE(core) {
         uint64_t values[ARRAY_SIZE(columns)];
@@ -75,8 +94,12 @@ static bool logs_events(void)
     return file && board.options.meter_events;
 }
 
-static void change_level(Meter *meter, Level level)
+static void change_level(Core *core, Level level)
 {
+    Meter *meter = &core->meter;
+
+    log_block(core);
+    meter->block_start = 0;
     for (Event event = 0; event < EVENTS; event++) {
         meter->earlier[meter->level][event] += meter->recent[event];
         meter->recent[event] = 0;
@@ -116,7 +139,7 @@ static void after_exception(ARMCPU *cpu, void *unused)
     Meter *meter = &core->meter;
     Level from = meter->level, to = current_level(&cpu->env);
 
-    change_level(meter, to);
+    change_level(core, to);
     if (from == LEVEL_GUEST && to != LEVEL_GUEST) {
         meter->ran_guest = true;
         meter->firmware_at_exit = firmware_count(meter, EVENT_INSTRUCTION);
@@ -133,7 +156,7 @@ static void after_exception(ARMCPU *cpu, void *unused)
 
 void meter_power(Core *core, bool on)
 {
-    change_level(&core->meter, LEVEL_SECURE);
+    change_level(core, LEVEL_SECURE);
     core->meter.ran_guest = false;
     if (logs_events()) {
         log_event(core, on ? "on" : "off", "");
@@ -177,12 +200,20 @@ void HELPER(baton_mark)(CPUARMState *env, uint32_t offset)
     for (unsigned n = 0; n < mark_count; n++) {
         if (marks[n] == address) {
             g_autofree char *details = g_strdup_printf(",\"address\":%u,\"vmid\":%u,\"r0\":%u,\"r1\":%u", address,
-                                                       (uint8_t)(env->cp15.vttbr_el2 >> 48), env->regs[0], env->regs[1]);
+                                                       vmid(core_of_env(env)), env->regs[0], env->regs[1]);
 
             log_event(core_of_env(env), "mark", details);
             return;
         }
     }
+}
+
+void HELPER(baton_block)(CPUARMState *env)
+{
+    Core *core = core_of_env(env);
+
+    log_block(core);
+    core->meter.block_address = env->regs[15];
 }
 
 void meter_report(FILE *report, const Core *core)
@@ -233,10 +264,10 @@ void meter_create(void)
         parse_marks(options->marks ?: "");
         file = board_create_file(options->meter);
         log_header();
-    } else if (options->marks || options->meter_events) {
-        board_fail("marks and meter-events need meter=FILE");
+    } else if (options->marks || options->meter_events || options->meter_blocks) {
+        board_fail("marks, meter-events and meter-blocks need meter=FILE");
     }
-    board.counting = options->meter || options->trace;
+    board.counting = options->meter || options->trace || options->cache_model;
     if (board.counting) {
         FOR_EACH_CORE(core) {
             arm_register_el_change_hook(&core->cpu, after_exception, NULL);

@@ -28,6 +28,7 @@ static Number numbers[] = {
     { "dead-from", &board.options.dead_from, 1, 1, UINT64_MAX, "The first release of each that fails" },
     { "dead-count", &board.options.dead_count, 0, 0, UINT64_MAX, "How many releases fail; 0 for all" },
     { "meter-events", &board.options.meter_events, 0, 0, 1, "Also log guest exits and entries, resets and TUBEs" },
+    { "meter-blocks", &board.options.meter_blocks, 0, 0, 1, "Also log each block of firmware instructions" },
 };
 
 static Text texts[] = {

@@ -20,6 +20,9 @@ static void baton_gen_instruction(DisasContext *s)
     /* Under -icount a device access starts again in a block of its own, by when its mark is in the log. */
     bool repeated = tb_cflags(s->base.tb) & CF_MEMI_ONLY;
 
+    if (board.options.meter_blocks && s->base.num_insns == 1) {
+        gen_helper_baton_block(cpu_env);
+    }
     if (meter_may_mark(s->base.pc_next) && !repeated) {
         gen_helper_baton_mark(cpu_env, tcg_constant_i32(s->base.pc_next & ~TARGET_PAGE_MASK));
     }
