@@ -27,6 +27,7 @@ def include(path, header):
 
 CPU = "target/arm/cpu.c"
 CPUTLB = "accel/tcg/cputlb.c"
+DEBUG = "target/arm/debug_helper.c"
 HELPER = "target/arm/helper.c"
 OP_HELPER = "target/arm/op_helper.c"
 PTW = "target/arm/ptw.c"
@@ -58,6 +59,9 @@ EDITS = [
 
     # With a large CNTVOFF, a deadline that the counter never reaches wraps into the past and fires without end.
     before(HELPER, "gt_recalc_timer", "if (nexttick > INT64_MAX", "if (nexttick <= count) { nexttick = UINT64_MAX; }"),
+
+    # The OS lock is bit 1, and QEMU tests bit 0.
+    first(DEBUG, "arm_generate_debug_exceptions", "if (env->cp15.oslsr_el1 & 2) { return false; }"),
 
     # The meter.
     after(TRANSLATE, "arm_tr_insn_start", "dc->insn_start = tcg_last_op();", "baton_gen_instruction(dc);"),

@@ -12,7 +12,7 @@ static const struct {
     const char *name;
     const char *parent;
     /* L1 data, L1 instruction, L2. */
-    uint32_t ccsidr[3];
+    uint64_t ccsidr[3];
 } core_types[CLUSTERS] = {
     { "baton-big-core", ARM_CPU_TYPE_NAME("cortex-a15"), { 0x701fe00a, 0x201fe00a, 0x70ffe07a } },
     { "baton-little-core", ARM_CPU_TYPE_NAME("cortex-a7"), { 0x700fe01a, 0x203fe009, 0x707fe03a } },
