@@ -126,8 +126,8 @@ operations! {
     IrqRaise = 14, Interrupt, RAISE;
     Now = 15, Timer, USE;
     SetTimer = 16, Timer, USE;
-    NotifyCore = 17, Timer, USE;
-    NotifyVcpu = 18, Timer, USE;
+    NotifyCore = 17, Timer, NOTIFY;
+    NotifyVcpu = 18, Timer, NOTIFY;
     VcpuStatus = 19, Vcpu, OBSERVE;
     VcpuIdle = 20, Vcpu, OBSERVE;
     CoresUp = 21, Vcpu, OBSERVE;

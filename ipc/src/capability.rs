@@ -64,7 +64,7 @@ kinds! {
     /// The guest's interrupts within a range of ids.
     Interrupt = 4, "interrupt", CONFIGURE | RAISE;
     /// The counter, one deadline, and being run on another core.
-    Timer = 5, "timer", USE;
+    Timer = 5, "timer", USE | NOTIFY;
     /// The guest's CPUs.
     Vcpu = 6, "vcpu", OBSERVE | READ | WRITE | CAPTURE | LOAD;
     /// The virtual CPU interface, and the kernel's short cuts into it.
@@ -107,6 +107,8 @@ impl Rights {
     pub const RAISE: Self = Self(1 << 7);
     /// Clean caches.
     pub const MAINTAIN: Self = Self(1 << 8);
+    /// Be run at once on any core. Unlike a deadline, this can starve the guest.
+    pub const NOTIFY: Self = Self(1 << 9);
 
     /// Each right's name in a manifest.
     pub const NAMES: &[(&str, Self)] = &[
@@ -119,6 +121,7 @@ impl Rights {
         ("configure", Self::CONFIGURE),
         ("raise", Self::RAISE),
         ("maintain", Self::MAINTAIN),
+        ("notify", Self::NOTIFY),
     ];
 
     /// The rights of both.

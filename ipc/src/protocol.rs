@@ -63,7 +63,7 @@ pub mod context {
 pub mod secure {
     /// Once per cold boot: r1 is where woken cores enter HYP mode, with their own index in r0.
     pub const SMC_SEC_INIT: u32 = 0x8200_0000;
-    /// Releases core r1. If r2 is 1, the secure context of its twin in the other cluster is saved for it.
+    /// Saves the caller's secure context for core r1, and lets that core out of reset.
     pub const SMC_SEC_SAVE: u32 = 0x8200_0001;
     /// Flushes and powers off the calling core, and its cluster if it is the last. It returns only to refuse.
     pub const SMC_SEC_SHUTDOWN: u32 = 0x8200_0002;

@@ -11,9 +11,10 @@ pub struct VcpuStatus {
     #[bits(3)]
     core_index: usize,
     on: bool,
-    /// Another core has pulled it, and the hand-over is still to come.
-    pub leaving: bool,
-    #[bits(27)]
+    #[bits(3)]
+    successor_index: usize,
+    leaving: bool,
+    #[bits(24)]
     __: u32,
 }
 
@@ -29,6 +30,16 @@ impl VcpuStatus {
     /// The core that holds it, unless it is off.
     pub const fn core(self) -> Option<CoreId> {
         if self.on() { Some(CoreId::from_index(self.core_index())) } else { None }
+    }
+
+    /// The same, with a hand-over to `successor` still to come.
+    pub const fn pulled_by(self, successor: CoreId) -> Self {
+        self.with_leaving(true).with_successor_index(successor.index())
+    }
+
+    /// The core that has pulled it, until the hand-over.
+    pub const fn successor(self) -> Option<CoreId> {
+        if self.leaving() { Some(CoreId::from_index(self.successor_index())) } else { None }
     }
 }
 
@@ -90,7 +101,7 @@ impl Handle<kind::Vcpu> {
         self.invoke(kernel, Operation::VcpuStop, [0; 3]);
     }
 
-    /// Keeps this core's vCPU from running. It can still move, and its interrupts wait for it.
+    /// Keeps `vcpu` from running. It can still move, and its interrupts wait for it.
     pub fn hold(self, kernel: &mut impl Kernel, vcpu: VcpuId) {
         self.invoke(kernel, Operation::VcpuHold, [vcpu.index() as u32, 1, 0]);
     }

@@ -118,10 +118,10 @@ impl Handle<kind::Timer> {
 }
 
 impl Handle<kind::Power> {
-    /// Lets `core` out of reset, by `SMC_SEC_SAVE`. With `inherit` it gets the secure context of its twin in the other
-    /// cluster. False means that it, or its cluster, is not yet fully off: try again later.
-    pub fn release(self, kernel: &mut impl Kernel, core: CoreId, inherit: bool) -> bool {
-        self.invoke(kernel, Operation::Release, [core.index() as u32, inherit.into(), 0]) != 0
+    /// Lets `core` out of reset, by `SMC_SEC_SAVE`. False means that it, or its cluster, is not yet fully off: try
+    /// again later.
+    pub fn release(self, kernel: &mut impl Kernel, core: CoreId) -> bool {
+        self.invoke(kernel, Operation::Release, [core.index() as u32, 0, 0]) != 0
     }
 
     /// Powers this core off, by `SMC_SEC_SHUTDOWN`, once the service has returned. It must hold no vCPU.

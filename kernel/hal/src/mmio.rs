@@ -1,0 +1,47 @@
+//! Device registers.
+
+/// A block of device registers. It is `Copy`, as every core shares the GIC and the TUBEs, which bank their registers.
+#[derive(Clone, Copy, Debug)]
+pub struct Mmio(u32);
+
+impl Mmio {
+    /// The registers at `base`.
+    ///
+    /// # Safety
+    /// Every offset that is later used must be a register of a device that is mapped there, and that cannot write to
+    /// the caller's memory.
+    pub const unsafe fn new(base: u32) -> Self {
+        Self(base)
+    }
+
+    #[inline(always)]
+    fn at<T>(self, offset: u32) -> *mut T {
+        self.0.wrapping_add(offset) as usize as *mut T
+    }
+
+    /// Reads a word.
+    #[inline(always)]
+    pub fn read(self, offset: u32) -> u32 {
+        // SAFETY: the caller of `new` vouched for the address.
+        unsafe { self.at::<u32>(offset).read_volatile() }
+    }
+
+    /// Writes a word.
+    #[inline(always)]
+    pub fn write(self, offset: u32, value: u32) {
+        // SAFETY: the caller of `new` vouched for the address.
+        unsafe { self.at::<u32>(offset).write_volatile(value) }
+    }
+
+    /// Writes a byte.
+    #[inline(always)]
+    pub fn write_byte(self, offset: u32, value: u8) {
+        // SAFETY: the caller of `new` vouched for the address.
+        unsafe { self.at::<u8>(offset).write_volatile(value) }
+    }
+
+    /// Reads a word, and writes back what `change` makes of it. The caller keeps other cores out.
+    pub fn modify(self, offset: u32, change: impl FnOnce(u32) -> u32) {
+        self.write(offset, change(self.read(offset)));
+    }
+}

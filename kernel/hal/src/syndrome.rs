@@ -1,0 +1,126 @@
+//! HSR: why HYP mode was entered.
+
+use crate::Psr;
+use bitfield_struct::bitfield;
+use ipc::SystemRegister;
+
+/// Values of [`Syndrome::class`].
+pub mod class {
+    /// WFI or WFE.
+    pub const WAIT: u8 = 0x01;
+    /// MCR or MRC to CP15.
+    pub const CP15: u8 = 0x03;
+    /// MCR or MRC to CP14.
+    pub const CP14: u8 = 0x05;
+    /// VMRS of an ID register.
+    pub const VFP_ID: u8 = 0x08;
+    /// SVC, from a service.
+    pub const SVC: u8 = 0x11;
+    /// HVC.
+    pub const HVC: u8 = 0x12;
+    /// SMC.
+    pub const SMC: u8 = 0x13;
+    /// A fetch that stage 2 refused.
+    pub const PREFETCH_ABORT: u8 = 0x20;
+    /// A load or store that stage 2 refused.
+    pub const DATA_ABORT: u8 = 0x24;
+    /// Not one of the architecture's: the vectors report a physical interrupt so.
+    pub const INTERRUPT: u8 = 0x3F;
+}
+
+/// An HSR.
+#[bitfield(u32)]
+pub struct Syndrome {
+    /// The immediate of an HVC.
+    pub immediate: u16,
+    #[bits(4)]
+    __: u8,
+    #[bits(4)]
+    condition: u8,
+    condition_valid: bool,
+    wide: bool,
+    /// One of [`class`].
+    #[bits(6)]
+    pub class: u8,
+}
+
+impl Syndrome {
+    /// The bytes in the trapped instruction.
+    pub const fn length(self) -> u32 {
+        if self.wide() { 4 } else { 2 }
+    }
+
+    /// Whether an instruction that trapped in state `psr` passes its condition. A core may trap one that does not.
+    /// This is for the classes below [`class::SVC`]; the others have no condition field.
+    #[inline(always)]
+    pub const fn passes_condition(self, psr: Psr) -> bool {
+        const ALWAYS: u8 = 0xE;
+        if self.condition_valid() {
+            self.condition() == ALWAYS || psr.meets(self.condition())
+        } else {
+            !psr.in_it_block() || psr.meets(psr.it() >> 4)
+        }
+    }
+}
+
+/// The HSR of an MRC, MCR or VMRS.
+#[bitfield(u32)]
+pub struct RegisterSyndrome {
+    /// It reads the coprocessor.
+    pub read: bool,
+    #[bits(4)]
+    __: u8,
+    /// The general-purpose register. 15 stands for the flags.
+    #[bits(4)]
+    pub rt: u8,
+    #[bits(23)]
+    __: u32,
+}
+
+impl RegisterSyndrome {
+    /// The register that it names in `coprocessor`.
+    pub const fn register(self, coprocessor: u8) -> SystemRegister {
+        const OPERANDS: u32 = SystemRegister::at(0, 7, 15, 15, 7).into_bits();
+        SystemRegister::from_bits(self.0 & OPERANDS).with_coprocessor(coprocessor)
+    }
+}
+
+/// The HSR of a data abort.
+#[bitfield(u32)]
+pub struct AbortSyndrome {
+    #[bits(6)]
+    status: u8,
+    /// It was a store.
+    pub write: bool,
+    /// It happened in a walk of the guest's own tables.
+    pub table_walk: bool,
+    /// It was cache maintenance.
+    pub maintenance: bool,
+    #[bits(7)]
+    __: u8,
+    /// The register loaded or stored.
+    #[bits(4)]
+    pub rt: u8,
+    __: bool,
+    /// A load extends the sign.
+    pub signed: bool,
+    #[bits(2)]
+    log_size: u8,
+    /// `rt`, `signed` and `size` are valid: HSR.ISV.
+    pub described: bool,
+    #[bits(7)]
+    __: u8,
+}
+
+impl AbortSyndrome {
+    /// The bytes loaded or stored.
+    pub const fn size(self) -> u32 {
+        1 << self.log_size()
+    }
+
+    /// Whether the instruction's own address has no mapping. Only then is HPFAR that of the access.
+    pub const fn is_unmapped(self) -> bool {
+        const TRANSLATION_FAULT: u8 = 0b0001;
+        self.status() >> 2 == TRANSLATION_FAULT && !self.table_walk()
+    }
+}

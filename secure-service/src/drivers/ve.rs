@@ -1,0 +1,73 @@
+//! Power on the `ve` board: the DCSCB resets cores, and the CCI connects the clusters.
+
+use crate::{Boot, PowerDriver, Shape};
+use baton_hal::board::{Model, VE};
+use baton_hal::drivers::{Cci, Dcscb, SystemRegisters};
+use baton_hal::{Mmio, cpu};
+use ipc::{ClusterId, CoreId};
+
+const DCSCB: Dcscb = Dcscb(device(Model::Dcscb));
+const CCI: Cci = Cci(device(Model::Cci400));
+const SYSTEM: SystemRegisters = SystemRegisters(device(Model::SystemRegisters));
+/// The CCI port of each cluster.
+const PORTS: [u32; 2] = [3, 4];
+
+const fn device(model: Model) -> Mmio {
+    // SAFETY: the secure world maps its board's power devices.
+    unsafe { Mmio::new(VE.power_device(model)) }
+}
+
+/// The driver.
+pub struct Ve;
+
+impl PowerDriver for Ve {
+    fn new(_: Shape) -> Self {
+        Self
+    }
+
+    /// Only one core runs after the board's reset, which is also all that clears SYS_FLAGS.
+    fn wake(&self, _: CoreId) -> Boot {
+        if SYSTEM.flags() != 0 {
+            return Boot::Warm;
+        }
+        SYSTEM.set_flags(1);
+        Boot::Cold
+    }
+
+    fn release(&self, core: CoreId) {
+        if !DCSCB.in_reset(core) {
+            // It was released before and has not shown up. This resets it again if it is stuck in WFI, and does
+            // nothing if it is only slow, as it will not wait for an interrupt before it has had the caller's lock.
+            DCSCB.hold(core, false);
+        }
+        // What was saved for the core is in memory before it runs.
+        cpu::dsb();
+        DCSCB.release(core);
+    }
+
+    fn hold(&self, core: CoreId, with_cluster: bool) {
+        DCSCB.hold(core, with_cluster);
+    }
+
+    fn is_off(&self, core: CoreId) -> bool {
+        DCSCB.in_reset(core)
+    }
+
+    fn set_snoops(&self, cluster: ClusterId, on: bool) {
+        CCI.set_port(PORTS[cluster.index()], on);
+    }
+
+    fn sleep(&self, _: CoreId) -> ! {
+        loop {
+            cpu::wfi();
+        }
+    }
+
+    fn system_off(&self) {
+        SYSTEM.power_off();
+    }
+
+    fn system_reset(&self) {
+        SYSTEM.reboot();
+    }
+}
