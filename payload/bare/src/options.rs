@@ -16,15 +16,23 @@ impl<'a> Options<'a> {
     ///
     /// If the key is there and its value is not a number.
     pub fn number(self, key: &str) -> Option<u32> {
-        let text = self.text(key)?;
-        let parsed = text.strip_prefix("0x").map_or_else(|| text.parse(), |digits| u32::from_str_radix(digits, 16));
-        Some(parsed.unwrap_or_else(|_| panic!("{key}={text} is not a 32-bit number")))
+        self.text(key).map(|text| parse(key, text))
+    }
+
+    /// A comma-separated list of numbers.
+    pub fn numbers(self, key: &'a str) -> impl Iterator<Item = u32> + use<'a> {
+        self.list(key).map(move |text| parse(key, text))
     }
 
     /// The items of a comma-separated value.
     pub fn list(self, key: &str) -> impl Iterator<Item = &'a str> + use<'a> {
         self.text(key).unwrap_or("").split(',').filter(|item| !item.is_empty())
     }
+}
+
+fn parse(key: &str, text: &str) -> u32 {
+    let parsed = text.strip_prefix("0x").map_or_else(|| text.parse(), |digits| u32::from_str_radix(digits, 16));
+    parsed.unwrap_or_else(|_| panic!("{key}={text} is not a 32-bit number"))
 }
 
 #[cfg(test)]
@@ -44,6 +52,7 @@ mod tests {
     #[test]
     fn lists_split_at_commas() {
         assert!(LINE.list("cases").eq(["gic", "psci.on"]));
+        assert!(Options("fences=0x10,7").numbers("fences").eq([16, 7]));
         assert_eq!(LINE.list("skip").count(), 0);
     }
 

@@ -52,10 +52,17 @@ pub fn request() {
     });
 }
 
-/// Computes until the boot CPU has seen its cluster change often enough.
+/// Computes until the boot CPU has seen its cluster change often enough or, with no traps at all, for a time.
 pub fn stay_busy() {
+    let duration = options().number("ticks");
     beside_busy_cpus(|| {
         let start = now();
+        if let Some(ticks) = duration {
+            while now() - start < ticks.into() {
+                bench_busy(SPINS);
+            }
+            return;
+        }
         for _ in 0..count() {
             let from = cluster();
             while cluster() == from {

@@ -42,26 +42,64 @@ unsafe extern "C" {
     safe static timer_vectors: [u8; 0];
 }
 
+struct Operation {
+    name: &'static str,
+    /// Does it so many times, and returns the last result.
+    repeat: fn(u32) -> u32,
+    is_right: fn(u32) -> bool,
+    /// Called before and after the timed rounds, for an emulator to watch.
+    marks: [extern "C" fn(); 2],
+}
+
+/// Exports `bench_<repeat>_start` and `bench_<repeat>_end`.
+macro_rules! operation {
+    ($name:literal, $repeat:ident, $is_right:expr) => {
+        Operation {
+            name: $name,
+            repeat: $repeat,
+            is_right: $is_right,
+            marks: [operation!(mark $repeat "_start"), operation!(mark $repeat "_end")],
+        }
+    };
+    (mark $repeat:ident $suffix:literal) => {{
+        #[unsafe(naked)]
+        #[unsafe(export_name = concat!("bench_", stringify!($repeat), $suffix))]
+        extern "C" fn mark() {
+            core::arch::naked_asm!("bx lr")
+        }
+        mark
+    }};
+}
+
+const OPERATIONS: [Operation; 4] = [
+    operation!("psci-version", psci_version, |version| matches!(version, 2 | 0x1_0000 | 0x1_0001)),
+    operation!("distributor-read", distributor_read, |enabled| enabled >> Timer::VIRTUAL.interrupt & 1 == 1),
+    operation!("sgi", sgi, |acknowledged| acknowledged & 0x3FF == SGI),
+    operation!("timer", timer, |acknowledged| acknowledged == Timer::VIRTUAL.interrupt),
+];
+
 /// Prints one line for each operation.
 pub fn measure() {
     let rounds = options().number("rounds").unwrap_or(1000).max(1);
     gic::enable(SGI, PRIORITY);
     gic::enable(Timer::VIRTUAL.interrupt, PRIORITY);
 
-    let time = |name: &str, operation: fn(u32) -> u32, is_right: fn(u32) -> bool| {
+    let wanted = |name| options().text("ops").is_none() || options().list("ops").any(|word| word == name);
+    for word in options().list("ops") {
+        assert!(OPERATIONS.iter().any(|operation| operation.name == word), "there is no operation called {word}");
+    }
+    for Operation { name, repeat, is_right, marks } in OPERATIONS.iter().filter(|operation| wanted(operation.name)) {
         // Once first, so that nothing is counted which a hypervisor only does on first use.
-        operation(1);
+        repeat(1);
+        marks[0]();
         let start = now();
-        let result = operation(rounds);
+        let result = repeat(rounds);
         let ticks = now() - start;
+        marks[1]();
         assert!(is_right(result), "{name} gave {result:#x}");
         let each = (ticks + u64::from(rounds / 2)) / u64::from(rounds);
         println!("bench {name} rounds={rounds} ticks={ticks} each={each}");
-    };
-    time("psci-version", psci_version, |version| version >> 16 == 1);
-    time("distributor-read", distributor_read, |enabled| enabled >> Timer::VIRTUAL.interrupt & 1 == 1);
-    time("sgi", sgi, |acknowledged| acknowledged & 0x3FF == SGI);
-    time("timer", timer, |acknowledged| acknowledged == Timer::VIRTUAL.interrupt);
+    }
 }
 
 fn psci_version(rounds: u32) -> u32 {

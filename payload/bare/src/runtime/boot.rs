@@ -28,6 +28,8 @@ static FIRST_ENTRY: Once<Entry> = Once::new();
 unsafe extern "C" {
     safe static stacks: [u8; 0];
     safe static secondary_start: [u8; 0];
+    safe static secondary_start_thumb: [u8; 0];
+    safe fn park(turn_off: extern "C" fn() -> !);
 }
 
 unsafe extern "Rust" {
@@ -63,6 +65,18 @@ pub fn first_entry() -> Entry {
 /// The physical address to give to `CPU_ON`, whose context id must be the CPU's index.
 pub fn secondary_entry() -> u32 {
     memory::physical(&raw const secondary_start)
+}
+
+/// The same, for a CPU that is to start in Thumb.
+pub fn thumb_entry() -> u32 {
+    memory::physical(&raw const secondary_start_thumb) | 1
+}
+
+/// Turns the boot CPU off, and returns once another CPU has turned it on again.
+pub fn power_cycle() {
+    assert_eq!(smp::this_cpu(), 0);
+    park(calls::cpu_off);
+    prepare_cpu();
 }
 
 /// The index of the CPU that owns the current stack. Every register that could hold it is under test.

@@ -66,11 +66,17 @@ _start:
     ldr     r11, ={primary}
     b       5f
 
-.global secondary_start
+.global secondary_start, secondary_start_thumb
+.thumb
+secondary_start_thumb:
+    bx      pc
+    nop
+.arm
 secondary_start:
     note_entry
-    mov     r10, r4
-    ldr     r11, ={secondary}
+    movs    r10, r4
+    ldrne   r11, ={secondary}
+    ldreq   r11, =unpark
 
 5:  mrc     p15, 0, r0, c1, c0, 1       // ACTLR.SMP
     orr     r0, r0, #1 << 6
@@ -94,6 +100,9 @@ secondary_start:
     ldr     pc, =mapped
 
 mapped:
+    ldr     r0, =unpark
+    cmp     r0, r11
+    bxeq    r11
     ldr     r0, =stacks + {stack_size}
     mov     r1, #{stack_size}
     mla     r0, r1, r10, r0
@@ -101,6 +110,18 @@ mapped:
     push    {{r4-r9}}
     mov     r0, sp
     bx      r11
+
+// Calls r0, which turns the boot CPU off, and returns when `CPU_ON` has brought it back.
+.global park
+park:
+    push    {{r3-r11, lr}}
+    ldr     r1, =parked_stack
+    str     sp, [r1]
+    blx     r0
+unpark:
+    ldr     r1, =parked_stack
+    ldr     sp, [r1]
+    pop     {{r3-r11, pc}}
 
 // Changes the descriptor format, which needs the MMU off. Called at its physical address with r0 = TTBCR and
 // r2, r3 = TTBR0; it touches no memory.
@@ -128,7 +149,9 @@ change_tables:
 first_level:
     .space  0x4000
 second_level:
-    .space  0x1000
+    .space  0x800
+parked_stack:
+    .space  0x800
 stacks:
     .space  {stack_size} * {cpus}
 .text

@@ -88,6 +88,11 @@ pub fn call(function: u32, arguments: [u32; 3]) -> i32 {
     machine::conduit().call(function, arguments)
 }
 
+/// Turns the caller off.
+pub extern "C" fn cpu_off() -> ! {
+    panic!("CPU_OFF returned {}", call(psci::CPU_OFF, [0; 3]));
+}
+
 /// Powers the machine off.
 pub fn system_off() -> ! {
     call(psci::SYSTEM_OFF, [0; 3]);

@@ -48,7 +48,8 @@ impl<T: Copy> Critical<T> {
     }
 }
 
-/// A [`Register`] from its name and the operands of its `MRC` or, after `wide`, its `MRRC`.
+/// A [`Register`] from its name and the operands of its `MRC` or, after `wide`, its `MRRC`; or from the
+/// instructions that read and write it.
 #[macro_export]
 macro_rules! register {
     ($name:expr, wide $operands:expr) => {
@@ -67,16 +68,19 @@ macro_rules! register {
         )
     };
     ($name:expr, $operands:expr) => {
+        $crate::register!($name, concat!("mrc ", $operands), concat!("mcr ", $operands))
+    };
+    ($name:expr, $read:expr, $write:expr) => {
         $crate::cpu::Register::<u32>::new(
             $name,
             || {
                 let value;
                 // SAFETY: a read changes nothing but its destination.
-                unsafe { core::arch::asm!(concat!("mrc ", $operands), out(reg) value) };
+                unsafe { core::arch::asm!($read, out(reg) value) };
                 value
             },
             // SAFETY: registers that could break the program are only reachable through `Critical`.
-            |value| unsafe { core::arch::asm!(concat!("mcr ", $operands), "isb", in(reg) value) },
+            |value| unsafe { core::arch::asm!($write, "isb", in(reg) value) },
         )
     };
 }
@@ -162,12 +166,16 @@ instructions! {
     mask_interrupts "cpsid i"
 }
 
+/// The floating-point unit's enable bit.
+pub const FPEXC: Register = register!("FPEXC", ".fpu neon; vmrs {}, fpexc", ".fpu neon; vmsr fpexc, {}");
+/// Its flags and modes.
+pub const FPSCR: Register = register!("FPSCR", ".fpu neon; vmrs {}, fpscr", ".fpu neon; vmsr fpscr, {}");
+
 /// DBGBCR: an enabled breakpoint on an ARM instruction, at PL0 and PL1.
 pub const BREAK_ON_WORD: u32 = 0x1E7;
 
 /// Gives this CPU the use of VFP and NEON.
 pub fn enable_vfp() {
     CPACR.set(0xF << 20);
-    // SAFETY: compiled code never uses the floating-point unit.
-    unsafe { asm!(".fpu neon", "vmsr fpexc, {}", in(reg) 1 << 30) };
+    FPEXC.set(1 << 30);
 }

@@ -43,6 +43,8 @@ pub mod gicc {
 pub const SPURIOUS: u32 = 1023;
 /// The priority mask that a CPU starts with.
 pub const OPEN_MASK: u32 = 0xF0;
+/// A middling priority.
+pub const PRIORITY: u8 = 0x80;
 
 /// One bit per interrupt, with a bank of registers to set it and another to clear it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,6 +130,29 @@ pub fn enable_interface() {
     interface().write(gicc::CTLR, 1);
 }
 
+/// Returns this CPU's interface and its own interrupts, whatever was done to them, to having only the SGIs enabled
+/// and nothing pending or active.
+pub fn reset_private() {
+    distributor().write(Flag::Enabled.clearer(0), 0xFFFF_0000);
+    distributor().write(Flag::Enabled.setter(0), 0xFFFF);
+    distributor().write(Flag::Pending.clearer(0), u32::MAX);
+    distributor().write(Flag::Active.clearer(0), u32::MAX);
+    for word in 0..4 {
+        distributor().write(gicd::CPENDSGIR + 4 * word, u32::MAX);
+        distributor().write(gicd::IPRIORITYR + 4 * word, u32::from_ne_bytes([PRIORITY; 4]));
+        interface().write(gicc::APR + 4 * word, 0);
+    }
+    enable_interface();
+}
+
+/// Returns every shared interrupt to disabled and idle.
+pub fn reset_shared() {
+    for flag in [Flag::Enabled, Flag::Pending, Flag::Active] {
+        (32..lines()).step_by(32).for_each(|id| distributor().write(flag.clearer(id), u32::MAX));
+    }
+    enable_distributor();
+}
+
 /// The target mask of a CPU that has been on.
 pub fn mask_of(cpu: usize) -> u8 {
     INTERFACES[cpu].load(Ordering::Relaxed)
@@ -156,6 +181,16 @@ pub fn send(id: u32, targets: Targets) {
 /// Acknowledges the most urgent interrupt: its id, and in bits 12:10 the sender of an SGI.
 pub fn acknowledge() -> Option<u32> {
     Some(interface().read(gicc::IAR)).filter(|&value| value != SPURIOUS)
+}
+
+/// Waits for an interrupt, and acknowledges it.
+pub fn take() -> Option<u32> {
+    let mut acknowledged = None;
+    _ = crate::time::eventually(|| {
+        acknowledged = acknowledge();
+        acknowledged.is_some()
+    });
+    acknowledged
 }
 
 /// Ends what [`acknowledge`] returned.

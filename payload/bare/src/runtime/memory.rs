@@ -4,6 +4,7 @@
 //! |---|---|
 //! | [`IMAGE`], 2 MiB | the program, cached |
 //! | [`SCRATCH`], 4 MiB | spare RAM, cached, once [`map_scratch`] has run |
+//! | [`WINDOW`], 1 MiB | whatever [`map_window`] last put there |
 //! | everything else | the same physical address, as a device |
 
 use core::arch::asm;
@@ -15,6 +16,8 @@ use crate::machine::machine;
 pub const IMAGE: u32 = 0x3000_0000;
 /// Where [`map_scratch`] puts spare RAM.
 pub const SCRATCH: u32 = 0x3040_0000;
+/// A section that tests map as they please.
+pub const WINDOW: u32 = 0x3080_0000;
 /// Twice the largest L2 cache.
 pub const SCRATCH_SIZE: u32 = 4 * SECTION;
 /// What one first-level descriptor maps.
@@ -55,16 +58,25 @@ pub fn map_scratch() -> u32 {
     let base = physical(IMAGE as *const u8).next_multiple_of(SECTION) + 2 * SECTION;
     assert!(u64::from(base + SCRATCH_SIZE) <= machine().memory_end, "no room for scratch memory after the image");
     for offset in (0..SCRATCH_SIZE).step_by(SECTION as usize) {
-        // SAFETY: the index is inside the table, and nothing lives at these virtual addresses.
-        let descriptor = unsafe { &raw mut (*table())[((SCRATCH + offset) / SECTION) as usize] };
-        // SAFETY: as above; the RAM is the guest's own, past its image.
-        unsafe { descriptor.write_volatile((base + offset) | NORMAL_SECTION) };
-        DCCIMVAC.set(descriptor.addr() as u32);
+        describe(SCRATCH + offset, (base + offset) | NORMAL_SECTION);
     }
+    base
+}
+
+/// Gives [`WINDOW`] a new first-level descriptor, on every CPU.
+pub fn map_window(descriptor: u32) {
+    describe(WINDOW, descriptor);
+}
+
+fn describe(address: u32, descriptor: u32) {
+    // SAFETY: the index is inside the table.
+    let entry = unsafe { &raw mut (*table())[(address / SECTION) as usize] };
+    // SAFETY: callers name addresses outside the image, where no Rust object lives.
+    unsafe { entry.write_volatile(descriptor) };
+    DCCIMVAC.set(entry.addr() as u32);
     cpu::synchronize();
     TLBIALLIS.set(0);
     cpu::synchronize();
-    base
 }
 
 /// Runs `body` on this CPU under other translation tables.

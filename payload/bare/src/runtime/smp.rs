@@ -43,8 +43,13 @@ pub fn last_entry(cpu: usize) -> Option<Entry> {
 
 /// Asks for `cpu` to run the job of the enclosing [`scope`] and then turn off. Returns the result of `CPU_ON`.
 pub fn start(cpu: usize) -> i32 {
+    start_at(cpu, boot::secondary_entry())
+}
+
+/// [`start`], by way of another entry point.
+pub fn start_at(cpu: usize, entry: u32) -> i32 {
     RUNNING.fetch_add(1, Ordering::SeqCst);
-    let result = call(psci::CPU_ON, [machine().cpus[cpu], boot::secondary_entry(), cpu as u32]);
+    let result = call(psci::CPU_ON, [machine().cpus[cpu], entry, cpu as u32]);
     if result != psci::SUCCESS {
         RUNNING.fetch_sub(1, Ordering::SeqCst);
     }
@@ -88,7 +93,7 @@ pub(crate) fn serve(entry: Entry) -> ! {
     let job = unsafe { JOB.load(Ordering::SeqCst).as_ref() }.expect("a CPU started outside a scope");
     job(this_cpu());
     RUNNING.fetch_sub(1, Ordering::SeqCst);
-    panic!("CPU_OFF returned {}", call(psci::CPU_OFF, [0; 3]));
+    crate::calls::cpu_off()
 }
 
 /// A meeting point that can be used again and again.
