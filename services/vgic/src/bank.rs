@@ -73,6 +73,12 @@ impl Bank {
         self.homes.iter().fold(0, |all, homes| all | homes)
     }
 
+    /// `vcpus`, and the homes of the interrupts in `mask`.
+    pub fn with_homes_of(&self, vcpus: Set<VcpuId>, mask: u32) -> Set<VcpuId> {
+        let homes = self.homes.iter().rev().fold(0, |bits, homes| bits << 1 | u8::from(homes & mask != 0));
+        Set::<VcpuId>::from_bits(vcpus.bits() | homes)
+    }
+
     /// Those that have a home, or would have one if a target were on.
     pub fn live(&self) -> u32 {
         self.enabled | self.active | self.homed()

@@ -19,12 +19,12 @@ pub struct Interface {
     pub listed: [ListRegister; LIST_REGISTERS],
     /// Its read of the distributor that waits for other vCPUs.
     pub query: Option<Query>,
+    /// For each SGI, who has made it pending, apart from a sender that is listed.
+    pub senders: [Set<VcpuId>; 16],
     /// Whether `listed` has been copied into the banks, so that its entries no longer count.
     unloaded: bool,
     control: HypControl,
     diverted: bool,
-    /// For each SGI, who has made it pending, apart from a sender that is listed.
-    senders: [Set<VcpuId>; 16],
     /// For each active SGI, who sent it.
     active_senders: [VcpuId; 16],
 }
@@ -59,13 +59,14 @@ struct Shortlist {
 }
 
 impl Shortlist {
-    fn offer(&mut self, entry: ListRegister) {
+    fn offer(&mut self, mut entry: ListRegister) {
         self.offered += 1;
-        let rank = self.entries.iter().take_while(|other| other.priority() <= entry.priority()).count();
-        if rank < LIST_REGISTERS {
-            self.entries.truncate(LIST_REGISTERS - 1);
-            self.entries.insert(rank, entry);
+        let priority = entry.priority();
+        for later in self.entries.iter_mut().skip_while(|other| other.priority() <= priority) {
+            core::mem::swap(later, &mut entry);
         }
+        // The least urgent falls off the end.
+        let _ = self.entries.try_push(entry);
     }
 }
 

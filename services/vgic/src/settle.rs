@@ -21,10 +21,7 @@ impl Vgic {
         if mask & !bank.homed() != 0 {
             self.unaware.insert(vcpu);
         }
-        self.online
-            .iter()
-            .filter(|home| bank.homes[home.index()] & mask != 0)
-            .for_each(|home| self.unaware.insert(home));
+        self.unaware = bank.with_homes_of(self.unaware, mask);
         leave_direct(kernel, bank, mask);
     }
 
@@ -103,9 +100,6 @@ impl Vgic {
                 let Some(home) = home else { continue };
                 INTERRUPTS.route(kernel, irq, Some(home));
                 reachable |= wanted & irq.bit();
-                if (bank.latched | bank.active) & irq.bit() != 0 {
-                    self.unaware.insert(home);
-                }
             }
         }
 
@@ -115,9 +109,9 @@ impl Vgic {
             if arrived != 0 {
                 bank.latched |= arrived;
                 INTERRUPTS.clear(kernel, Flag::Pending, word, arrived);
-                self.unaware = self.online;
             }
         }
+        self.unaware = bank.with_homes_of(self.unaware, mask & (bank.latched | bank.active));
 
         let direct = reachable & !bank.latched & !bank.active;
         for irq in bank.irqs(direct) {

@@ -159,14 +159,10 @@ impl Vgic {
 
     /// Word `index` of GICD_SPENDSGIR for `vcpu`, which has just been synced.
     #[inline(never)]
-    pub(crate) fn sgi_senders(&mut self, vcpu: VcpuId, index: usize) -> u32 {
-        let interface = &mut self.interfaces[vcpu.index()];
-        u32::from_le_bytes(core::array::from_fn(|byte| {
-            let sgi = IrqId::from_index(index * 4 + byte);
-            let mut senders = *interface.senders(sgi);
-            let listed = interface.listed.iter().filter(|entry| entry.pending() && entry.irq() == sgi);
-            listed.for_each(|entry| senders.insert(entry.source()));
-            senders.bits()
-        }))
+    pub(crate) fn sgi_senders(&self, vcpu: VcpuId, index: usize) -> u32 {
+        let interface = &self.interfaces[vcpu.index()];
+        let unlisted = u32::from_le_bytes(interface.senders.as_chunks().0[index % 4].map(Set::<VcpuId>::bits));
+        let listed = interface.listed.iter().filter(|entry| entry.pending() && entry.irq().index() / 4 == index);
+        listed.fold(unlisted, |word, entry| word | 1 << (entry.irq().index() % 4 * 8 + entry.source().index()))
     }
 }
