@@ -1,6 +1,5 @@
-//! Links the ROMs with their linker script.
+//! Links the ROMs as secure images.
 
 fn main() {
-    println!("cargo::rerun-if-changed=link.ld");
-    println!("cargo::rustc-link-arg-examples=-T{}/link.ld", std::env::var("CARGO_MANIFEST_DIR").unwrap());
+    println!("cargo::rustc-link-arg-examples=-Tsecure.x");
 }

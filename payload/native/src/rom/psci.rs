@@ -1,8 +1,12 @@
 //! PSCI 1.1, with nothing optional.
 
-use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use super::{LOCK, MAX_CORES, Power, Slot, handoff, hardware, shut_down};
+use baton_hal::{cache, cpu};
+use baton_secure::{Bakery, PowerDriver};
+use ipc::{CoreId, MAX_CORES};
+
+use super::{Rom, world};
 
 const VERSION: u32 = 0x8400_0000;
 const CPU_SUSPEND: u32 = 0x8400_0001;
@@ -20,95 +24,107 @@ const ALREADY_ON: i32 = -4;
 const ON_PENDING: i32 = -5;
 const INVALID_ADDRESS: i32 = -9;
 
-// A core's state, as `AFFINITY_INFO` reports it.
-const ON: u32 = 0;
-const OFF: u32 = 1;
-const WANTED: u32 = 2;
-
+#[derive(Clone, Copy)]
 struct Core {
-    state: AtomicU32,
-    entry: AtomicU32,
-    context: AtomicU32,
+    /// It runs the guest, or has been released to.
+    on: bool,
+    entry: u32,
+    context: u32,
 }
 
-impl Core {
-    fn want(&self, entry: u32, context: u32) {
-        self.entry.store(entry, SeqCst);
-        self.context.store(context, SeqCst);
-        self.state.store(WANTED, SeqCst);
-    }
-}
-
-static CORES: [Core; MAX_CORES] =
-    [const { Core { state: AtomicU32::new(0), entry: AtomicU32::new(0), context: AtomicU32::new(0) } }; MAX_CORES];
-
-/// Marks every core as off, except that `first` is to start at `entry`.
-pub(super) fn reset(first: Slot, entry: u32) {
-    CORES.iter().for_each(|core| core.state.store(OFF, SeqCst));
-    CORES[first.0].want(entry, 0);
-}
+/// The lock also guards the power driver.
+static CORES: Bakery<[Core; MAX_CORES]> = Bakery::new([Core { on: false, entry: 0, context: 0 }; MAX_CORES]);
+/// The cores that have been released and have not arrived. It is read without the lock.
+static WANTED: [AtomicBool; MAX_CORES] = [const { AtomicBool::new(false) }; MAX_CORES];
 
 /// Whether the core has been asked to start, and has not.
-pub(super) fn is_wanted(core: Slot) -> bool {
-    CORES[core.0].state.load(SeqCst) == WANTED
+pub(super) fn is_wanted(core: CoreId) -> bool {
+    WANTED[core.index()].load(SeqCst)
 }
 
-/// Marks the core as on, and returns its entry point and context id.
-pub(super) fn arrive(core: Slot) -> (u32, u32) {
-    let core = &CORES[core.0];
-    core.state.store(ON, SeqCst);
-    (core.entry.load(SeqCst), core.context.load(SeqCst))
+fn want(cores: &mut [Core; MAX_CORES], core: CoreId, entry: u32, context: u32) {
+    cores[core.index()] = Core { on: true, entry, context };
+    WANTED[core.index()].store(true, SeqCst);
 }
 
-/// Serves one `SMC`.
-pub fn serve<P: Power>(function: u32, [first, second, third]: [u32; 3]) -> i32 {
-    match function {
-        VERSION => 0x1_0001,
-        CPU_SUSPEND => {
-            hardware::wait_for_interrupt();
-            SUCCESS
+impl<D: PowerDriver> Rom<D> {
+    /// Serves one `SMC`.
+    pub fn serve(self, [function, first, second, third]: [u32; 4]) -> i32 {
+        match function {
+            VERSION => 0x1_0001,
+            CPU_SUSPEND => {
+                cpu::wfi();
+                SUCCESS
+            }
+            CPU_OFF => self.cpu_off(),
+            CPU_ON => self.core_at(first).map_or(INVALID_PARAMETERS, |core| self.cpu_on(core, second, third)),
+            AFFINITY_INFO => match self.core_at(first).filter(|_| second == 0) {
+                Some(core) => self.locked(|cores| if is_wanted(core) { 2 } else { (!cores[core.index()].on).into() }),
+                None => INVALID_PARAMETERS,
+            },
+            SYSTEM_OFF => Self::finish(&self.driver, D::system_off),
+            SYSTEM_RESET => Self::finish(&self.driver, D::system_reset),
+            FEATURES if matches!(first, VERSION..=AFFINITY_INFO | SYSTEM_OFF..=FEATURES) => SUCCESS,
+            _ => NOT_SUPPORTED,
         }
-        CPU_OFF => cpu_off::<P>(),
-        CPU_ON => find::<P>(first).map_or(INVALID_PARAMETERS, |core| cpu_on::<P>(core, second, third)),
-        AFFINITY_INFO => match find::<P>(first) {
-            Some(core) if second == 0 => CORES[core.0].state.load(SeqCst) as i32,
-            _ => INVALID_PARAMETERS,
-        },
-        SYSTEM_OFF => shut_down::<P>(false),
-        SYSTEM_RESET => shut_down::<P>(true),
-        FEATURES if matches!(first, VERSION..=AFFINITY_INFO | SYSTEM_OFF..=FEATURES) => SUCCESS,
-        _ => NOT_SUPPORTED,
     }
-}
 
-fn find<P: Power>(affinity: u32) -> Option<Slot> {
-    let handoff = handoff::<P>();
-    let cores = (0..2).flat_map(|cluster| (0..handoff.cores[cluster as usize]).map(move |core| (cluster, core)));
-    cores
-        .map(|(cluster, core)| P::locate(&handoff, cluster, core))
-        .find(|found| found.0 == affinity)
-        .map(|found| found.1)
-}
-
-fn cpu_on<P: Power>(core: Slot, entry: u32, context: u32) -> i32 {
-    if entry < P::BOARD.dram {
-        return INVALID_ADDRESS;
-    }
-    LOCK.hold(|| match CORES[core.0].state.load(SeqCst) {
-        ON => ALREADY_ON,
-        WANTED => ON_PENDING,
-        _ => {
-            CORES[core.0].want(entry, context);
-            P::wake(core);
-            SUCCESS
+    /// Has `first` enter the guest, and turns the caller off if it is another core.
+    pub(super) fn start_first(&self, first: CoreId) {
+        if first == self.this_core() {
+            return self.locked(|cores| want(cores, first, self.handoff.entry, 0));
         }
-    })
-}
+        self.cpu_on(first, self.handoff.entry, 0);
+        self.cpu_off()
+    }
 
-pub(super) fn cpu_off<P: Power>() -> ! {
-    LOCK.hold(|| {
-        CORES[Slot::current().0].state.store(OFF, SeqCst);
-        P::leave(|core| CORES[core.0].state.load(SeqCst) != OFF);
-    });
-    P::stop()
+    /// Connects the caller's cluster, and returns its entry point and context id.
+    pub(super) fn arrive(&self) -> (u32, u32) {
+        let me = self.this_core();
+        self.locked(|cores| {
+            self.driver.set_snoops(me.cluster(), true);
+            WANTED[me.index()].store(false, SeqCst);
+            (cores[me.index()].entry, cores[me.index()].context)
+        })
+    }
+
+    fn cpu_on(&self, core: CoreId, entry: u32, context: u32) -> i32 {
+        self.locked(|cores| match cores[core.index()].on {
+            _ if entry < self.board.dram => INVALID_ADDRESS,
+            true if is_wanted(core) => ON_PENDING,
+            true => ALREADY_ON,
+            false => {
+                // A core that has just left may not be asleep yet, and a hold that is lifted before then never acts.
+                while !self.driver.is_off(core) {
+                    core::hint::spin_loop();
+                }
+                want(cores, core, entry, context);
+                self.driver.release(core);
+                SUCCESS
+            }
+        })
+    }
+
+    /// All of it happens under the lock, so no core of the cluster can start while the last one flushes.
+    fn cpu_off(&self) -> ! {
+        let me = self.this_core();
+        world::close_core(self.board);
+        self.locked(|cores| {
+            cores[me.index()].on = false;
+            let last = self.shape.cores(me.cluster()).all(|core| !cores[core.index()].on);
+            (0..=u32::from(last)).for_each(cache::clean_level);
+            // SAFETY: the data cache is clean, and the ROM runs with it off.
+            unsafe { cache::set_coherent(false) };
+            if last {
+                self.driver.set_snoops(me.cluster(), false);
+            }
+            self.driver.hold(me, last);
+        });
+        self.driver.sleep(me)
+    }
+
+    fn locked<R>(&self, action: impl FnOnce(&mut [Core; MAX_CORES]) -> R) -> R {
+        // SAFETY: the ROM runs with interrupts masked, and no action takes the lock again.
+        unsafe { CORES.with(self.this_core(), action) }
+    }
 }
