@@ -4,7 +4,7 @@ use crate::{Geometry, LINE};
 
 /// The address of a line and the space that it is in. Bit 0 is set for secure and bit 1 always, so none is zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tag(u64);
+pub struct Tag(pub u64);
 
 impl Tag {
     pub fn new(address: u64, secure: bool) -> Self {
@@ -29,7 +29,7 @@ impl Tag {
     }
 
     /// Whether both are the same memory, in either space.
-    fn aliases(self, other: Self) -> bool {
+    pub fn aliases(self, other: Self) -> bool {
         self.0 ^ other.0 <= 1
     }
 }

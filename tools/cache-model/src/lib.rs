@@ -10,6 +10,7 @@
 
 mod array;
 mod ffi;
+mod recent;
 mod slice;
 mod types;
 
@@ -17,6 +18,7 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use array::Tag;
+use recent::Shortcuts;
 use slice::{Reach, Slice};
 pub use types::{Attributes, Cluster, ClusterGeometry, Core, Counts, Geometry, Maintenance, Observer, Violation};
 
@@ -28,6 +30,7 @@ pub struct Caches<O> {
     /// Lines whose addresses differ in the bits that index every cache never meet, so each such class of lines is
     /// modelled apart, under its own lock.
     slices: Box<[Mutex<Slice>]>,
+    shortcuts: [Shortcuts; Core::COUNT],
     geometries: [ClusterGeometry; 2],
     observer: O,
     /// A bit for each core that is out of reset.
@@ -45,6 +48,7 @@ impl<O: Observer> Caches<O> {
         let count = geometries.iter().fold(usize::MAX, |count, each| count.min(each.l1.sets).min(each.l2.sets));
         Self {
             slices: (0..count).map(|_| Mutex::new(Slice::new(&geometries, count))).collect(),
+            shortcuts: std::array::from_fn(|_| Shortcuts::new(count)),
             geometries,
             observer,
             cores_on: AtomicU8::new(0),
@@ -69,25 +73,40 @@ impl<O: Observer> Caches<O> {
         self.access(core, address, size, attributes, true);
     }
 
+    #[inline]
     fn access(&self, core: Core, mut address: u64, size: u32, attributes: Attributes, write: bool) {
-        if attributes.cached {
-            self.check_coherent(core, address, attributes);
+        if attributes.cached && !(attributes.smp && self.port_is_on(core.cluster())) {
+            self.check_alone(core, address, attributes);
         }
+        let shortcuts = self.shortcuts(core);
         let end = address + u64::from(size);
         while address < end {
             let offset = address % LINE;
             let length = (end - address).min(LINE - offset);
             let bytes = u64::MAX >> (LINE - length) << offset;
             let tag = Tag::new(address, attributes.secure);
-            let reach = self.reach(core, attributes);
-            let slice = &mut *self.slice(tag.number());
-            match (attributes.cached, write) {
-                (true, false) => slice.read(reach, tag, bytes, &self.observer),
-                (true, true) => slice.write(reach, tag, bytes, !attributes.guest, &self.observer),
-                (false, false) => slice.read_memory(core, tag, bytes, &self.observer),
-                (false, true) => slice.write_memory(tag, bytes),
+            let recent = shortcuts.at(tag.number());
+            let covered =
+                if write { recent.covers_write(tag, bytes, !attributes.guest) } else { recent.covers_read(tag) };
+            if covered && attributes.cached {
+                shortcuts.count_hit();
+            } else {
+                self.access_line(core, tag, bytes, attributes, write);
             }
             address += length;
+        }
+    }
+
+    #[inline(never)]
+    fn access_line(&self, core: Core, tag: Tag, bytes: u64, attributes: Attributes, write: bool) {
+        let reach = self.reach(core, attributes);
+        let recent = self.shortcuts(core).at(tag.number());
+        let mut slice = self.slice_to_change(tag);
+        match (attributes.cached, write) {
+            (true, false) => recent.set(slice.read(reach, tag, bytes, &self.observer)),
+            (true, true) => recent.set(slice.write(reach, tag, bytes, !attributes.guest, &self.observer)),
+            (false, false) => slice.read_memory(core, tag, bytes, &self.observer),
+            (false, true) => slice.write_memory(tag, bytes),
         }
     }
 
@@ -97,7 +116,7 @@ impl<O: Observer> Caches<O> {
         // Memory that is not cached counts as shareable, whatever its descriptor says.
         let reach =
             self.reach(core, Attributes { shareable: attributes.shareable || !attributes.cached, ..attributes });
-        self.slice(tag.number()).maintain_address(reach, tag, operation, &self.observer);
+        self.slice_to_change(tag).maintain_address(reach, tag, operation, &self.observer);
     }
 
     /// A maintenance operation on one of `core`'s own lines. One that names no line does nothing.
@@ -109,7 +128,9 @@ impl<O: Observer> Caches<O> {
             _ => return,
         };
         let (set, way) = geometry.decode(operand);
-        self.slice(set).maintain_set_way(core, (cache, set, way), operation, secure, &self.observer);
+        let mut slice = self.slice(set);
+        self.shortcuts(core).at(set).clear();
+        slice.maintain_set_way(core, (cache, set, way), operation, secure, &self.observer);
     }
 
     /// `core` comes out of reset.
@@ -121,6 +142,7 @@ impl<O: Observer> Caches<O> {
     /// `core` goes into reset, and loses its L1.
     pub fn core_off(&self, core: Core) {
         self.cores_on.fetch_and(!core.bit(), Relaxed);
+        self.shortcuts(core).clear();
         self.last_off[core.cluster() as usize].store(core.0, Relaxed);
         self.each_slice().for_each(|mut slice| slice.power_off(core, slice::Cache::l1(core), &self.observer));
     }
@@ -143,19 +165,22 @@ impl<O: Observer> Caches<O> {
 
     /// A reset of the whole board, which may drop dirty data without blame. The counts carry on.
     pub fn reset(&self) {
+        self.shortcuts.iter().for_each(Shortcuts::clear);
         self.each_slice().for_each(|mut slice| slice.clear());
     }
 
     /// How `core`'s cached accesses have fared.
     pub fn counts(&self, core: Core) -> Counts {
-        self.each_slice().fold(Counts::default(), |total, slice| total + slice.counts(core))
+        let short = Counts { l1_hits: self.shortcuts(core).hits(), ..Counts::default() };
+        self.each_slice().fold(short, |total, slice| total + slice.counts(core))
     }
 
     fn port_is_on(&self, cluster: Cluster) -> bool {
         self.ports_on.load(Relaxed) >> cluster as u8 & 1 != 0
     }
 
-    fn check_coherent(&self, core: Core, address: u64, attributes: Attributes) {
+    /// For a cached access that some other core could not snoop.
+    fn check_alone(&self, core: Core, address: u64, attributes: Attributes) {
         let others = self.cores_on.load(Relaxed) & !core.bit();
         let violation = if !attributes.smp && others != 0 {
             Violation::SmpOff
@@ -177,6 +202,17 @@ impl<O: Observer> Caches<O> {
     /// The slice for a line or set number.
     fn slice(&self, number: usize) -> MutexGuard<'_, Slice> {
         self.slices[number & (self.slices.len() - 1)].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The slice for an operation that may change any copy of a line.
+    fn slice_to_change(&self, tag: Tag) -> MutexGuard<'_, Slice> {
+        let slice = self.slice(tag.number());
+        self.shortcuts.iter().for_each(|shortcuts| shortcuts.at(tag.number()).clear_if_alias(tag));
+        slice
+    }
+
+    fn shortcuts(&self, core: Core) -> &Shortcuts {
+        &self.shortcuts[usize::from(core.0)]
     }
 
     fn each_slice(&self) -> impl Iterator<Item = MutexGuard<'_, Slice>> {

@@ -75,20 +75,21 @@ impl Slice {
         self.counts[usize::from(core.0)]
     }
 
-    pub fn read(&mut self, reach: Reach, tag: Tag, bytes: u64, observer: &impl Observer) {
-        let stale = self.fetch(reach, tag, observer).stale & bytes;
-        if stale != 0 {
-            observer.violation(reach.core, Violation::StaleRead, tag.address_of(stale));
+    /// A cached read. Returns the line as it now is.
+    pub fn read(&mut self, reach: Reach, tag: Tag, bytes: u64, observer: &impl Observer) -> Line {
+        let line = *self.fetch(reach, tag, observer);
+        if line.stale & bytes != 0 {
+            observer.violation(reach.core, Violation::StaleRead, tag.address_of(line.stale & bytes));
         }
+        line
     }
 
-    pub fn write(&mut self, reach: Reach, tag: Tag, bytes: u64, firmware: bool, observer: &impl Observer) {
+    /// A cached write. Returns the line as it now is.
+    pub fn write(&mut self, reach: Reach, tag: Tag, bytes: u64, firmware: bool, observer: &impl Observer) -> Line {
         let line = self.fetch(reach, tag, observer);
         line.inherit(Line { dirty: bytes, firmware, ..Line::default() });
         line.stale &= !bytes;
-        if !line.unique {
-            self.take_ownership(reach, tag, bytes);
-        }
+        if line.unique { *line } else { self.take_ownership(reach, tag, bytes) }
     }
 
     pub fn read_memory(&mut self, core: Core, tag: Tag, bytes: u64, observer: &impl Observer) {
@@ -195,7 +196,7 @@ impl Slice {
 
     /// After a write of `bytes` to the core's L1: takes over the copies that it reaches, and outdates the rest.
     #[inline(never)]
-    fn take_ownership(&mut self, reach: Reach, tag: Tag, bytes: u64) {
+    fn take_ownership(&mut self, reach: Reach, tag: Tag, bytes: u64) -> Line {
         let (mut taken, mut unique) = (Line::default(), true);
         for (cache, line) in self.copies(tag) {
             if line.tag != tag || !reach.includes(cache) {
@@ -205,10 +206,10 @@ impl Slice {
                 taken.inherit(take(line));
             }
         }
-        if let Some(line) = self.arrays[Cache::l1(reach.core).0].find(tag) {
-            line.inherit(taken);
-            line.unique = unique;
-        }
+        let line = self.arrays[Cache::l1(reach.core).0].find(tag).expect("the write fetched the line");
+        line.inherit(taken);
+        line.unique = unique;
+        *line
     }
 
     fn insert(&mut self, core: Core, cache: Cache, line: Line, observer: &impl Observer) {

@@ -63,7 +63,7 @@ static void on_snoop_hit(uint32_t slot, uint64_t address, bool secure)
 }
 
 /* The TLB entry for an address in memory, or NULL for a device or an access that is about to fault. */
-static const CPUTLBEntryFull *translate(CPUARMState *env, uint32_t address, MMUAccessType type, int mmu_index)
+static inline const CPUTLBEntryFull *translate(CPUARMState *env, uint32_t address, MMUAccessType type, int mmu_index)
 {
     const CPUTLBEntry *entry = tlb_entry(env, mmu_index, address);
     CPUTLBEntryFull *full;
@@ -76,21 +76,31 @@ static const CPUTLBEntryFull *translate(CPUARMState *env, uint32_t address, MMUA
     return host ? full : NULL;
 }
 
-static uint32_t core_flags(CPUARMState *env, int el)
+static uint32_t core_flags(CPUARMState *env)
 {
-    bool guest = el < 2 && !(env->cp15.hcr_el2 & HCR_TGE) && (env->cp15.scr_el3 & SCR_NS);
+    const Core *core = core_of_env(env);
 
-    return (core_of_env(env)->actlr & ACTLR_SMP ? SMP : 0) | (guest ? GUEST : 0);
+    return (core->actlr & ACTLR_SMP ? SMP : 0) | (core->meter.level == LEVEL_GUEST ? GUEST : 0);
 }
 
-static uint32_t access_flags(CPUARMState *env, const CPUTLBEntryFull *page)
+static bool cache_is_on(CPUARMState *env)
 {
-    int el = arm_current_el(env);
-    bool cache_on = (env->cp15.sctlr_el[MAX(el, 1)] & SCTLR_C) || (el < 2 && (env->cp15.hcr_el2 & HCR_DC));
+    switch (core_of_env(env)->meter.level) {
+    case LEVEL_SECURE:
+        return env->cp15.sctlr_s & SCTLR_C;
+    case LEVEL_HYP:
+        return env->cp15.hsctlr & SCTLR_C;
+    default:
+        return (env->cp15.sctlr_ns & SCTLR_C) || (env->cp15.hcr_el2 & HCR_DC);
+    }
+}
+
+static inline uint32_t access_flags(CPUARMState *env, const CPUTLBEntryFull *page)
+{
     /* Both core types cache data only in normal memory that is write-back at the inner level. */
     bool write_back = (page->pte_attrs & 0xf0) && (page->pte_attrs & 0x0c) == 0x0c;
 
-    return core_flags(env, el) | (cache_on && write_back ? CACHED : 0) | (page->shareability ? SHAREABLE : 0) |
+    return core_flags(env) | (cache_is_on(env) && write_back ? CACHED : 0) | (page->shareability ? SHAREABLE : 0) |
            (page->attrs.secure ? SECURE : 0);
 }
 
@@ -131,14 +141,13 @@ static uint32_t operation_of(unsigned crm)
 void HELPER(baton_maintain)(CPUARMState *env, uint32_t operand, uint32_t encoding)
 {
     uint32_t operation = operation_of(encoding >> 4), slot = core_slot(core_of_env(env));
-    int el = arm_current_el(env);
 
     host_pc = GETPC();
     if ((encoding & 0xf) == OPC2_SET_WAY) {
-        bool upgraded = el == 1 && (arm_hcr_el2_eff(env) & HCR_SWIO);
+        bool upgraded = arm_current_el(env) == 1 && (arm_hcr_el2_eff(env) & HCR_SWIO);
 
         model->maintain_set_way(caches, slot, operand, operation | (upgraded ? CLEAN : 0),
-                                core_flags(env, el) | (arm_is_secure(env) ? SECURE : 0));
+                                core_flags(env) | (arm_is_secure(env) ? SECURE : 0));
     } else {
         const CPUTLBEntryFull *page = translate(env, operand, MMU_DATA_LOAD, cpu_mmu_index(env, false));
 
