@@ -1,3 +1,21 @@
 //! Tests that drive the real `baton` binary, and so run real ARM code in the emulators. Each module is one topic.
 
+#[path = "../../../host/tests/payloads/samples.rs"]
+mod samples;
+
+mod bare;
+mod conformance;
+mod console;
+mod debugging;
+mod disk;
+mod hosts;
+mod installing;
+mod live;
+mod mp;
+mod payloads;
+mod policies;
+mod refusals;
+mod soft_float;
 mod support;
+mod switching;
+mod virt;

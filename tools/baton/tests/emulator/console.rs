@@ -1,0 +1,117 @@
+//! The console and the ways that a run ends, at a terminal and in a script.
+
+use std::time::Duration;
+use std::{fs, thread};
+
+use crate::live::Live;
+use crate::support::*;
+
+const PROMPT: &str = "/ # ";
+
+fn shell(more: &[&str]) -> Live {
+    let mut live = Live::start(baton(["run", "--cores", "1+1", "--switch-every", "never"]).args(more));
+    live.expect(PROMPT);
+    live
+}
+
+/// Whether a process has ended. Its new parent may not have collected it yet.
+fn has_ended(process: u32) -> bool {
+    fs::read_to_string(format!("/proc/{process}/stat")).map_or(true, |stat| stat.contains(") Z "))
+}
+
+#[test]
+fn the_escape_key_switches_prints_the_state_interrupts_and_quits() {
+    let mut live = shell(&[]);
+    assert_eq!(live.ask("stty size"), "30 100");
+    assert_eq!(live.ask("bl cluster"), "big");
+    live.send("\x01s");
+    assert_eq!(live.ask("until [ $(bl cluster) = little ]; do :; done; echo moved"), "moved");
+    live.send("\x01p");
+    live.expect("baton: ");
+    assert!(live.expect("\n").to_lowercase().contains("little"));
+    live.send("sh -c 'echo sleep$0; exec sleep 1000' ing\r");
+    live.expect("sleeping");
+    live.send("\x01c");
+    live.expect(PROMPT);
+    live.send("\x01x");
+    assert_eq!(live.wait().code(), Some(0));
+    assert!(live.terminal_is_sane());
+}
+
+#[test]
+fn ctrl_c_leaves_a_report_a_sane_terminal_and_nothing_else() {
+    let folder = scratch();
+    let report = folder.path().join("report.json");
+    let mut live = Live::start(baton(["run", "--cores=1+1", "--report"]).arg(&report).env("TMPDIR", folder.path()));
+    live.expect(PROMPT);
+    let emulator = live.emulator();
+    assert!(!live.terminal_is_sane() && !has_ended(emulator));
+    live.send("\x03");
+    assert_eq!(live.wait().code(), Some(130));
+    assert!(live.terminal_is_sane() && has_ended(emulator));
+    let report: Report = serde_json::from_slice(&fs::read(report).unwrap()).unwrap();
+    assert!(report.switches > 0 && report.end == "signal", "{report:?}");
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+}
+
+#[test]
+fn the_emulator_does_not_outlive_a_baton_that_is_killed() {
+    let folder = scratch();
+    let mut live = Live::start(baton(["run", "--cores=1+1"]).env("TMPDIR", folder.path()));
+    live.expect("Booting Linux");
+    let emulator = live.emulator();
+    live.kill();
+    live.wait();
+    assert!((0..600).any(|_| {
+        thread::sleep(Duration::from_millis(100));
+        has_ended(emulator)
+    }));
+}
+
+#[test]
+fn a_reboot_starts_afresh_and_the_counts_carry_on() {
+    let folder = scratch();
+    let report = folder.path().join("report.json");
+    let mut live = shell(&["--report", report.to_str().unwrap()]);
+    live.send("bl switch; touch /before; reboot -f\r");
+    live.expect("Booting Linux");
+    live.expect(PROMPT);
+    assert_eq!(live.ask("ls /before 2>/dev/null; bl cluster; bl switch"), "big");
+    live.send("exit\r");
+    assert_eq!(live.wait().code(), Some(0));
+    let report: Report = serde_json::from_slice(&fs::read(report).unwrap()).unwrap();
+    assert_eq!((report.reboots, report.switches), (1, 2));
+}
+
+#[test]
+fn a_script_can_be_piped_to_the_shell() {
+    let run = baton(["run", "--cores", "1+1"]).stdin("echo $((6 * 7))x\nsleep 1\necho done").run();
+    assert!(run.expect_clean().stdout.ends_with("42x\n/ # / # done\n/ # \n"), "{run}");
+}
+
+#[test]
+fn text_reaches_the_guest_as_it_was_given() {
+    let (command, words) = (r#"cat; echo "it's \"é\", \$HOME" '`x`'; cat /proc/cmdline"#, r#"a="b, c" d='e' é$x;*"#);
+    let run = linux("1+1", command).args(["--append", words]).stdin("in\r\n\x03put").run();
+    let expected = format!("in\r\n\x03putit's \"é\", $HOME `x`\nloglevel=3 console=ttyAMA0 earlycon {words}\n");
+    assert_eq!(run.expect_clean().stdout, expected);
+}
+
+#[test]
+fn a_panic_gives_status_4_and_the_last_output() {
+    for on_panic in ["panic=0", "panic=-1"] {
+        let run = linux("1+1", "echo c > /proc/sysrq-trigger").args(["--append", on_panic]).run();
+        assert!(run.expect_status(4).stdout.contains("Kernel panic - not syncing: sysrq"), "{run}");
+        assert!(run.stderr.contains("last output"), "{run}");
+    }
+}
+
+#[test]
+fn a_hang_gives_status_124_and_a_report_with_the_counts() {
+    let folder = scratch();
+    let hang = folder.path().join("hang.bin");
+    fs::write(&hang, crate::samples::code(4)).unwrap();
+    let run = baton(["run", "--cores", "1+1", "--timeout", "8", "--kernel"]).arg(hang).run();
+    let report = run.expect_status(124).report();
+    assert!(report.switches > 0 && report.cores[1].resets > 1, "{report:?}");
+}

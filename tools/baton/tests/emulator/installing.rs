@@ -1,0 +1,71 @@
+//! An installed `baton` needs no checkout. These take many minutes, so only `baton test --full` runs them.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use baton_host::progress::output;
+use baton_host::sources;
+use baton_host::toolchain::host_cargo;
+
+use crate::hosts::as_ordinary_user;
+use crate::support::*;
+
+/// Clones the last commit into `folder`.
+fn clone_into(folder: &Path) -> PathBuf {
+    output(Command::new("git").arg("clone").arg(sources::root().unwrap()).arg("clone").current_dir(folder)).unwrap();
+    folder.join("clone")
+}
+
+/// In an empty folder, starts a policy service and boots Linux with it.
+fn scaffolds_and_boots(program: &Path) {
+    let folder = scratch();
+    let installed = |arguments: &[&str]| Baton::at(program).args(arguments).current_dir(&folder).run();
+    installed(&["service", "new", "policy", "mine"]).expect_status(0);
+    output(host_cargo("test").current_dir(folder.path().join("mine"))).unwrap();
+    let run = installed(&["run", "--cores", "1+1", "--service", "policy=mine", "--exec", "nproc"]);
+    assert_eq!(run.expect_clean().stdout, "1\n");
+}
+
+#[test]
+#[ignore = "slow: builds baton for release"]
+fn cargo_install_gives_a_baton_that_stands_alone() {
+    let folder = scratch();
+    let clone = clone_into(folder.path());
+    let mut install = host_cargo("install");
+    install.arg("--git").arg(format!("file://{}", clone.display())).arg("--root").arg(folder.path());
+    let log = install.current_dir(&folder).output().unwrap();
+    assert!(log.status.success(), "{}", String::from_utf8_lossy(&log.stderr));
+    fs::remove_dir_all(clone).unwrap();
+
+    let program = folder.path().join("bin/baton");
+    scaffolds_and_boots(&program);
+    // Cargo keeps a checkout of its own, which must not be what made that work.
+    Baton::at(&program).args(["service", "new", "policy", "other"]).current_dir(&folder).run().expect_status(0);
+    assert!(!fs::read_to_string(folder.path().join("other/Cargo.toml")).unwrap().contains("git/checkouts"));
+}
+
+#[test]
+#[ignore = "slow: builds baton for release, and the model from nothing"]
+fn the_release_archive_sets_itself_up_for_an_ordinary_user() {
+    let folder = scratch();
+    let clone = clone_into(folder.path());
+    let mut dist = host_cargo("baton");
+    dist.arg("dist").env("BATON_CACHE", clone.join("cache")).env_remove("BATON_FIRMWARE");
+    let archive = output(dist.current_dir(&clone)).unwrap();
+    output(Command::new("tar").args(["--strip-components=1", "-xf", &archive]).current_dir(&folder)).unwrap();
+    fs::remove_dir_all(clone).unwrap();
+
+    // Two first runs at once, with no Rust on the path and an empty cache: one sets up, and the other waits for it.
+    let program = folder.path().join("bin/baton");
+    let first_run = |report| {
+        let baton = as_ordinary_user(&program, folder.path()).env_remove("BATON_QEMU").env_remove("BATON_FIRMWARE");
+        baton.args(["run", "--cores", "1+1", "--exec", "nproc", "--report", report])
+    };
+    std::thread::scope(|scope| {
+        for run in ["1.json", "2.json"].map(first_run) {
+            scope.spawn(|| assert_eq!(run.run().expect_clean().stdout, "1\n"));
+        }
+    });
+    scaffolds_and_boots(&program);
+}
