@@ -163,6 +163,11 @@ impl Call {
         Self { tag: request.tag, body: [a, b, c, d, e], loan }
     }
 
+    /// The same call, naming `loan`.
+    pub const fn with_loan(self, loan: RawHandle) -> Self {
+        Self { loan, ..self }
+    }
+
     /// The request, if it is one of protocol `P`.
     pub fn request<P: Protocol>(&self) -> Option<P> {
         let [a, b, c, d, e] = self.body;

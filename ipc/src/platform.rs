@@ -53,6 +53,10 @@ pub struct Platform {
     pub entry: u32,
     /// The address of the guest's device tree.
     pub device_tree: u32,
+    /// The start of the guest's RAM.
+    pub ram: u32,
+    /// Its length.
+    pub ram_size: u32,
     /// Cores in each cluster, 1 to 4.
     pub cores: [u8; 2],
     /// How the guest uses the clusters.
@@ -82,6 +86,8 @@ impl Platform {
         counter_frequency: 62_500_000,
         entry: 0,
         device_tree: 0,
+        ram: 0,
+        ram_size: 0,
         cores: [4, 4],
         mode: Mode::Switch,
         topology: Topology::Uniform,

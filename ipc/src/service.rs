@@ -34,3 +34,18 @@ pub trait Kernel {
     /// Calls another service.
     fn call(&mut self, endpoint: RawHandle, request: Message, loan: Loan) -> Reply;
 }
+
+/// Lets code that holds a `&mut dyn Kernel` use the methods of a handle.
+impl<K: Kernel + ?Sized> Kernel for &mut K {
+    fn invoke(&mut self, operation: Operation, handle: RawHandle, arguments: [u32; 3]) -> u64 {
+        K::invoke(self, operation, handle, arguments)
+    }
+
+    fn invoke_with_text(&mut self, operation: Operation, handle: RawHandle, argument: u32, text: &str) {
+        K::invoke_with_text(self, operation, handle, argument, text);
+    }
+
+    fn call(&mut self, endpoint: RawHandle, request: Message, loan: Loan) -> Reply {
+        K::call(self, endpoint, request, loan)
+    }
+}

@@ -153,7 +153,10 @@ impl<D: PowerDriver> Monitor<D> {
             SMC_SEC_INIT => self.locked(|shared| shared.power.initialise(first)),
             SMC_SEC_SAVE => shape.core(first).and_then(|core| {
                 self.locked(|Shared { power, contexts }| {
-                    power.release(driver, *shape, core, || contexts[core.index()] = SecureContext::save())
+                    power.release(driver, *shape, core, || {
+                        self.trace_keyed("Power Up Start", core.mpidr());
+                        contexts[core.index()] = SecureContext::save();
+                    })
                 })
             }),
             SMC_SEC_SHUTDOWN => self
@@ -232,8 +235,12 @@ impl<D: PowerDriver> Monitor<D> {
     }
 
     fn trace(&self, message: &str) {
+        self.trace_keyed(message, 0);
+    }
+
+    fn trace_keyed(&self, message: &str, key: u32) {
         if let (true, Some(base)) = (self.tracing, self.board.tubes) {
-            Tube(self.device(base)).event(message, registers::now(), 0);
+            Tube(self.device(base)).event(message, registers::now(), key);
         }
     }
 

@@ -143,9 +143,9 @@ wide_registers! { VTTBR = (6, 2) }
 registers! { Register:
     CNTFRQ = (15, 0, 14, 0, 0), CNTKCTL = (15, 0, 14, 1, 0), CNTHCTL = (15, 4, 14, 1, 0),
     CNTP_CTL = (15, 0, 14, 2, 1), CNTV_CTL = (15, 0, 14, 3, 1),
-    CNTHP_TVAL = (15, 4, 14, 2, 0), CNTHP_CTL = (15, 4, 14, 2, 1),
+    CNTHP_CTL = (15, 4, 14, 2, 1),
 }
-wide_registers! { CNTPCT = (0, 14), CNTP_CVAL = (2, 14), CNTV_CVAL = (3, 14), CNTVOFF = (4, 14) }
+wide_registers! { CNTPCT = (0, 14), CNTP_CVAL = (2, 14), CNTV_CVAL = (3, 14), CNTVOFF = (4, 14), CNTHP_CVAL = (6, 14) }
 
 // The performance monitors.
 registers! { Register:

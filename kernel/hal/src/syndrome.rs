@@ -14,6 +14,8 @@ pub mod class {
     pub const CP14: u8 = 0x05;
     /// VMRS of an ID register.
     pub const VFP_ID: u8 = 0x08;
+    /// The classes up to here report the instruction's condition.
+    pub const LAST_CONDITIONAL: u8 = 0x0F;
     /// SVC, from a service.
     pub const SVC: u8 = 0x11;
     /// HVC.
@@ -51,7 +53,7 @@ impl Syndrome {
     }
 
     /// Whether an instruction that trapped in state `psr` passes its condition. A core may trap one that does not.
-    /// This is for the classes below [`class::SVC`]; the others have no condition field.
+    /// This is for the classes up to [`class::LAST_CONDITIONAL`].
     #[inline(always)]
     pub const fn passes_condition(self, psr: Psr) -> bool {
         const ALWAYS: u8 = 0xE;

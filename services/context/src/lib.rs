@@ -1,1 +1,142 @@
-//! The context manager: migration and PSCI.
+//! The context manager: which core runs each vCPU, and the guest's PSCI.
+//!
+//! It keeps a goal for each vCPU, on or off and in which cluster, and a state for each core. Requests only change
+//! goals, and reports from the kernel only change states. After either, `reconcile` takes whatever step brings the two
+//! closer. No sequence is written out anywhere, so on, off and switch may interleave in any order.
+#![no_std]
+#![forbid(unsafe_code)]
+
+mod migration;
+mod psci;
+mod reconcile;
+mod state;
+
+use ipc::protocol::context::Request;
+use ipc::{CoreId, Event, Kernel, MAX_CORES, MAX_VCPUS, Moved, Need, Origin, Platform, Reply, Service, Setup, VcpuId};
+use migration::Round;
+use state::{Core, Life, Vcpu};
+
+ipc::needs! {
+    /// To start, move and stop the guest's CPUs, and to set the registers that they start with.
+    VCPUS: Vcpu = "vcpus", OBSERVE | WRITE | CAPTURE | LOAD;
+    /// To turn cores on and off.
+    POWER: Power = "power", USE;
+    /// For time-outs, and to act on the core that must take the next step.
+    TIMER: Timer = "timer", USE | NOTIFY;
+    /// To say that a core did not wake.
+    LOG: Log = "log", USE;
+    /// To mark the phases of a switch.
+    TRACE: Trace = "trace", USE;
+}
+
+/// The service.
+pub struct ContextManager {
+    platform: Platform,
+    vcpus: [Vcpu; MAX_VCPUS],
+    cores: [Core; MAX_CORES],
+    /// The migration under way.
+    round: Option<Round>,
+    /// Until the guest boots: a core that must come up first, and when to give up on it. Every subscriber to
+    /// `CoreUp` thus sees both kinds of core before the guest can ask about either.
+    survey: Option<(CoreId, u64)>,
+    /// No migration starts before this, because someone is waiting for the cores to settle.
+    quiet_until: u64,
+    /// What the timer is set to.
+    alarm: u64,
+}
+
+impl Service for ContextManager {
+    const NEEDS: &'static [Need] = NEEDS;
+
+    fn start(_: &mut impl Kernel, setup: &Setup) -> Self {
+        let platform = setup.platform;
+        let mut vcpus = [Vcpu::off(platform.boot_cluster); MAX_VCPUS];
+        vcpus[VcpuId::BOOT.index()].life = Life::Booting;
+        let cores = [Core::OFF; MAX_CORES];
+        Self { platform, vcpus, cores, round: None, survey: None, quiet_until: 0, alarm: u64::MAX }
+    }
+
+    #[inline(always)]
+    fn handle(&mut self, kernel: &mut impl Kernel, origin: Origin, event: Event) -> Reply {
+        match event {
+            Event::Hypercall(call) => self.psci(kernel, origin, call.arguments),
+            Event::Call(call) => match call.request() {
+                Some(Request::Migrate(migration)) => self.migrate(kernel, origin, migration),
+                Some(Request::Settle) => self.settle(kernel, origin.core),
+                None => Reply::Refuse,
+            },
+            Event::CoreUp => self.after(kernel, origin.core, Self::core_up),
+            Event::VcpuMoved(moved) => self.after(kernel, origin.core, |this, here, now| this.moved(moved, here, now)),
+            Event::VcpuStopped(vcpu) => self.after(kernel, origin.core, |this, here, _| this.stopped(vcpu, here)),
+            Event::ShutdownRefused => self.after(kernel, origin.core, Self::shutdown_refused),
+            Event::Timer => self.after(kernel, origin.core, |this, _, _| this.alarm = u64::MAX),
+            Event::Notified => self.after(kernel, origin.core, |_, _, _| {}),
+            _ => Reply::Refuse,
+        }
+    }
+
+    /// The kernel knows where every vCPU is, and what else a fault can leave half done, reconciling finishes.
+    fn recover(&mut self, kernel: &mut impl Kernel, _: &Setup, origin: Origin) {
+        for id in self.platform.vcpus().iter() {
+            let (status, vcpu) = (VCPUS.status(kernel, id), &mut self.vcpus[id.index()]);
+            if let (Life::Booting | Life::Starting { .. }, Some(core)) = (vcpu.life, status.core()) {
+                (vcpu.life, self.cores[core.index()]) = (Life::On(core), Core::Holding);
+            }
+            if let (Life::On(from), Some(to)) = (vcpu.life, status.successor().or(status.core()))
+                && from != to
+            {
+                self.cores[to.index()] = Core::Pulling;
+            }
+            if !self.round.is_some_and(|round| round.waiters.contains(id)) {
+                VCPUS.resume(kernel, id);
+            }
+        }
+        self.alarm = 0;
+        TIMER.notify_core(kernel, origin.core);
+    }
+}
+
+/// Reports from the kernel.
+impl ContextManager {
+    fn after(&mut self, kernel: &mut impl Kernel, here: CoreId, change: impl FnOnce(&mut Self, CoreId, u64)) -> Reply {
+        let now = TIMER.now(kernel);
+        change(self, here, now);
+        self.reconcile(kernel, here, now);
+        Reply::Done
+    }
+
+    fn core_up(&mut self, here: CoreId, now: u64) {
+        let first = self.vcpus[VcpuId::BOOT.index()].life == Life::Booting && self.cores == [Core::OFF; MAX_CORES];
+        self.cores[here.index()] = Core::Fresh;
+        if first {
+            self.survey = Some((CoreId::new(here.cluster().other(), 0), self.give_up_at(now)));
+        }
+        self.survey.take_if(|(core, _)| *core == here);
+    }
+
+    /// The guest has been running on the new core meanwhile, and may already have turned the vCPU off.
+    fn moved(&mut self, Moved { vcpu, to }: Moved, from: CoreId, now: u64) {
+        let vcpu = &mut self.vcpus[vcpu.index()];
+        if vcpu.life == Life::On(from) {
+            (vcpu.life, self.cores[to.index()]) = (Life::On(to), Core::Holding);
+        }
+        // The last core of a cluster keeps its L2 up for a while, for the other cluster to snoop.
+        self.cores[from.index()] = Core::SPENT;
+        if !self.cores().any(|(core, state)| core.cluster() == from.cluster() && state.is_in_use()) {
+            self.cores[from.index()] = Core::Lingering { until: now.saturating_add(self.platform.flush_delay) };
+        }
+    }
+
+    fn stopped(&mut self, vcpu: VcpuId, here: CoreId) {
+        self.vcpus[vcpu.index()].life = Life::Off;
+        self.cores[here.index()] = Core::SPENT;
+        let twin = &mut self.cores[self.platform.core_for(vcpu, here.cluster().other()).index()];
+        if *twin == Core::Pulling {
+            *twin = Core::SPENT;
+        }
+    }
+
+    fn shutdown_refused(&mut self, here: CoreId, now: u64) {
+        self.cores[here.index()] = Core::Spent { until: now + reconcile::RETRY_TICKS };
+    }
+}

@@ -1,0 +1,268 @@
+//! Everything of a vCPU that lives in the hardware while it is loaded. Each list of registers is written once, and the
+//! struct, the capture and the load come from it. Nothing is skipped as unused: the whole is a few hundred instructions.
+
+use crate::guest::Guest;
+use crate::{Core, tables};
+use baton_hal::banked::*;
+use baton_hal::cpu;
+use baton_hal::registers::*;
+use core::arch::asm;
+use ipc::SystemRegister;
+use ipc::gic::{Control, Flag, LIST_REGISTERS};
+use zerocopy::FromZeros;
+
+/// A Cortex-A15 has six event counters, and a Cortex-A7 four.
+pub const MAX_COUNTERS: usize = 6;
+
+/// Declares a group of registers that are simply read, and written back in the order given.
+macro_rules! group {
+    ($(#[$doc:meta])* $group:ident { $($width:ty: $($register:ident)+;)+ }) => {
+        $(#[$doc])*
+        #[derive(FromZeros)]
+        #[allow(non_snake_case)]
+        struct $group {
+            $($($register: $width,)+)+
+        }
+
+        impl $group {
+            #[inline(always)]
+            fn capture(&mut self) {
+                $($(self.$register = $register.read();)+)+
+            }
+
+            #[inline(always)]
+            fn load(&self) {
+                $($($register.write(self.$register);)+)+
+            }
+        }
+    };
+}
+
+/// The same, for registers that trap only because DBGDIDR cannot be trapped without them.
+macro_rules! debug_group {
+    ($($register:ident)+) => {
+        group! { Debug { u32: $($register)+; } }
+
+        /// Makes the guest's access to one of its own debug registers, and gives what a read finds.
+        pub fn pass_through(register: SystemRegister, written: Option<u32>) -> Option<u32> {
+            $(if register == $register.name() {
+                if let Some(value) = written {
+                    $register.write(value);
+                    cpu::isb();
+                }
+                return Some($register.read());
+            })+
+            (register == DBGDSCRINT.name() && written.is_none()).then(|| DBGDSCRINT.read())
+        }
+    };
+}
+
+group! {
+    Banked {
+        u32: SP_svc LR_svc SPSR_svc SP_abt LR_abt SPSR_abt SP_und LR_und SPSR_und SP_irq LR_irq SPSR_irq
+            R8_fiq R9_fiq R10_fiq R11_fiq R12_fiq SP_fiq LR_fiq SPSR_fiq;
+    }
+}
+
+group! {
+    /// The 64-bit views serve short descriptors too, as MAIR0 and MAIR1 are PRRR and NMRR. ACTLR and CSSELR trap, and
+    /// are the virtualisor's.
+    System {
+        u32: VPIDR VMPIDR SCTLR CPACR TTBCR DACR MAIR0 MAIR1 AMAIR0 AMAIR1 VBAR
+            DFSR IFSR ADFSR AIFSR DFAR IFAR CONTEXTIDR TPIDRURW TPIDRURO TPIDRPRW TEECR TEEHBR;
+        u64: TTBR0 TTBR1 PAR;
+    }
+}
+
+group! {
+    /// A timer is enabled only after its deadline is in place. Its interrupt is a level: if the deadline passes in
+    /// mid-move, the line is simply high on the new core.
+    Timers {
+        u64: CNTVOFF CNTV_CVAL CNTP_CVAL;
+        u32: CNTKCTL CNTV_CTL CNTP_CTL;
+    }
+}
+
+group! {
+    /// The set registers add to what is there, so their clear registers are written first.
+    Monitors {
+        u32: PMCCNTR PMOVSSET PMINTENSET PMCNTENSET PMUSERENR PMSELR PMCR;
+    }
+}
+
+debug_group! {
+    DBGBVR0 DBGBVR1 DBGBVR2 DBGBVR3 DBGBVR4 DBGBVR5 DBGBCR0 DBGBCR1 DBGBCR2 DBGBCR3 DBGBCR4 DBGBCR5
+    DBGWVR0 DBGWVR1 DBGWVR2 DBGWVR3 DBGWCR0 DBGWCR1 DBGWCR2 DBGWCR3 DBGVCR DBGDSCREXT
+}
+
+/// One of the PMU's counters, behind PMSELR.
+#[derive(FromZeros)]
+struct Counter {
+    event: u32,
+    count: u32,
+}
+
+/// In the order in which [`capture_vfp`] stores them.
+#[derive(FromZeros)]
+#[repr(C)]
+struct Vfp {
+    d: [u64; 32],
+    fpexc: u32,
+    fpscr: u32,
+}
+
+/// The virtual CPU interface, and the real distributor's bits for the guest's PPIs, which each core has its own of.
+#[derive(FromZeros)]
+struct Interrupts {
+    entries: [u32; LIST_REGISTERS],
+    controls: [u32; 3],
+    flags: [u32; 2],
+}
+
+/// GICH_HCR, which turns the interface on, is last.
+const CONTROLS: [Control; 3] = [Control::Machine, Control::ActivePriorities, Control::Hyp];
+/// A PPI that is in a list register is active before it is enabled, or it would be taken twice.
+const FLAGS: [Flag; 2] = [Flag::Active, Flag::Enabled];
+
+/// The value of PMSELR that selects the cycle counter's filter.
+const CYCLE_FILTER: u32 = 31;
+const OS_LOCKED: u32 = 1 << 1;
+const OS_LOCK_KEY: u32 = 0xC5AC_CE55;
+
+/// A vCPU that is on no core.
+#[derive(FromZeros)]
+pub struct Context {
+    banked: Banked,
+    system: System,
+    timers: Timers,
+    monitors: Monitors,
+    counters: [Counter; MAX_COUNTERS],
+    cycle_filter: u32,
+    debug: Debug,
+    os_lock: u32,
+    double_lock: u32,
+    vfp: Vfp,
+    interrupts: Interrupts,
+}
+
+const _: () = assert!(size_of::<Context>() + size_of::<Guest>() <= 1024, "a vCPU's context is at most 1 KiB");
+
+impl Context {
+    /// A core out of reset, with zeros for what the architecture leaves unknown, and its virtual interface off.
+    pub const RESET: Self = {
+        // SAFETY: the type is `FromZeros`.
+        let mut context: Self = unsafe { core::mem::zeroed() };
+        context.system.SCTLR = 0x00C5_0878;
+        context.os_lock = OS_LOCKED;
+        context
+    };
+
+    /// Reads `core`'s vCPU out of the hardware.
+    #[inline(never)]
+    pub fn capture(&mut self, core: &Core) {
+        // The guest's stores and its TLB and cache maintenance are complete before it can go on elsewhere, and the
+        // guest's controls have replaced a service's before VFP is touched.
+        cpu::dsb();
+        cpu::isb();
+        self.banked.capture();
+        self.system.capture();
+        self.timers.capture();
+        self.debug.capture();
+        (self.os_lock, self.double_lock) = (DBGOSLSR.read(), DBGOSDLR.read());
+        capture_vfp(&mut self.vfp);
+
+        self.monitors.capture();
+        for (index, counter) in (0..).zip(&mut self.counters).take(core.guest.counters()) {
+            select_counter(index);
+            *counter = Counter { event: PMXEVTYPER.read(), count: PMXEVCNTR.read() };
+        }
+        select_counter(CYCLE_FILTER);
+        self.cycle_filter = PMXEVTYPER.read();
+
+        self.interrupts = Interrupts {
+            entries: core::array::from_fn(|index| core.lists.entry(index).into()),
+            controls: CONTROLS.map(|register| core.lists.control(register)),
+            flags: FLAGS.map(|flag| core.distributor.read(flag, 0) & tables().guest_irqs[0]),
+        };
+    }
+
+    /// Writes it into `core`'s hardware. The entry to the guest synchronises it all.
+    #[inline(never)]
+    pub fn load(&self, core: &Core) {
+        core.set_guest_controls();
+        // VFP is no longer trapped when it is written.
+        cpu::isb();
+        self.banked.load();
+        self.system.load();
+        self.timers.load();
+        self.debug.load();
+        DBGOSLAR.write(if self.os_lock & OS_LOCKED != 0 { OS_LOCK_KEY } else { 0 });
+        DBGOSDLR.write(self.double_lock);
+        load_vfp(&self.vfp);
+
+        PMCNTENCLR.write(u32::MAX);
+        PMINTENCLR.write(u32::MAX);
+        PMOVSR.write(u32::MAX);
+        for (index, counter) in (0..).zip(&self.counters).take(core.guest.counters()) {
+            select_counter(index);
+            PMXEVTYPER.write(counter.event);
+            PMXEVCNTR.write(counter.count);
+        }
+        select_counter(CYCLE_FILTER);
+        PMXEVTYPER.write(self.cycle_filter);
+        self.monitors.load();
+
+        let Interrupts { entries, controls, flags } = self.interrupts;
+        FLAGS.into_iter().zip(flags).for_each(|(flag, ppis)| core.distributor.set(flag, 0, ppis));
+        entries.into_iter().enumerate().for_each(|(index, entry)| core.lists.set_entry(index, entry.into()));
+        CONTROLS.into_iter().zip(controls).for_each(|(register, value)| core.lists.set_control(register, value));
+    }
+}
+
+#[inline(always)]
+fn select_counter(index: u32) {
+    PMSELR.write(index);
+    // The counter's registers follow PMSELR only after a context synchronisation.
+    cpu::isb();
+}
+
+const VFP_ENABLED: u32 = 1 << 30;
+
+/// Leaves VFP enabled, whatever the guest had.
+#[inline(never)]
+fn capture_vfp(vfp: &mut Vfp) {
+    // SAFETY: it writes just the fields of `vfp`. The compiler uses no VFP register.
+    unsafe {
+        asm!(
+            ".fpu neon-vfpv4",
+            "vmrs r1, fpexc",
+            "vmsr fpexc, r2",
+            "isb",
+            "vstm r0!, {{d0-d15}}",
+            "vstm r0!, {{d16-d31}}",
+            "vmrs r2, fpscr",
+            "stm r0, {{r1, r2}}",
+            inout("r0") vfp as *mut Vfp => _, out("r1") _, inout("r2") VFP_ENABLED => _,
+            options(nostack, preserves_flags),
+        );
+    }
+}
+
+#[inline(never)]
+fn load_vfp(vfp: &Vfp) {
+    // SAFETY: it reads just the fields of `vfp`. The compiler uses no VFP register.
+    unsafe {
+        asm!(
+            ".fpu neon-vfpv4",
+            "vmsr fpexc, r2",
+            "isb",
+            "vldm r0!, {{d0-d15}}",
+            "vldm r0!, {{d16-d31}}",
+            "ldm r0, {{r1, r2}}",
+            "vmsr fpscr, r2",
+            "vmsr fpexc, r1",
+            inout("r0") vfp as *const Vfp => _, out("r1") _, inout("r2") VFP_ENABLED => _,
+            options(nostack, readonly, preserves_flags),
+        );
+    }
+}

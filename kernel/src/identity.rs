@@ -1,0 +1,71 @@
+//! What a core says of itself, and what the guest is told instead.
+
+use crate::world;
+use baton_hal::registers::*;
+use core::arch::asm;
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use ipc::SystemRegister;
+
+/// Registers and the values that the guest reads from them, up to the first register that is 0. Linux reads CTR in
+/// every cache operation, which is why these are answered without a service.
+static CONSTANTS: [[AtomicU32; 2]; 32] = [const { [AtomicU32::new(0), AtomicU32::new(0)] }; 32];
+
+#[inline(always)]
+pub fn constant(wanted: SystemRegister) -> Option<u32> {
+    for [register, value] in &CONSTANTS {
+        match register.load(Relaxed) {
+            found if found == wanted.into_bits() => return Some(value.load(Relaxed)),
+            0 => break,
+            _ => {}
+        }
+    }
+    None
+}
+
+/// False if there is no room.
+pub fn present(register: SystemRegister, value: u32) -> bool {
+    let slot = CONSTANTS.iter().find(|[taken, _]| [0, register.into_bits()].contains(&taken.load(Relaxed)));
+    slot.inspect(|[slot_register, slot_value]| {
+        slot_value.store(value, Relaxed);
+        // A guest that is already running finds the value with the register, or not at all.
+        baton_hal::cpu::dmb();
+        slot_register.store(register.into(), Relaxed);
+    })
+    .is_some()
+}
+
+/// This core's own value of `register`, if it is one that a service may read.
+pub fn read(register: SystemRegister) -> Option<u32> {
+    macro_rules! one_of {
+        ($($name:ident)*) => {
+            match register {
+                $(SystemRegister::$name => Some($name.read()),)*
+                _ => None,
+            }
+        };
+    }
+    const CORTEX_A15: u32 = 0xC0F;
+    let vfp = |index: usize| Some(world::with_vfp(read_vfp_ids)[index]);
+    match register {
+        SystemRegister::FPSID => vfp(0),
+        SystemRegister::MVFR0 => vfp(1),
+        SystemRegister::MVFR1 => vfp(2),
+        SystemRegister::L2ACTLR | SystemRegister::L2PFR if MIDR.read() >> 4 & 0xFFF != CORTEX_A15 => None,
+        _ => one_of! {
+            MIDR CTR TCMTR TLBTR REVIDR AIDR CLIDR ACTLR CBAR DBGDIDR PMCR L2CTLR L2ECTLR L2ACTLR L2PFR
+            ID_PFR0 ID_PFR1 ID_DFR0 ID_AFR0 ID_MMFR0 ID_MMFR1 ID_MMFR2 ID_MMFR3
+            ID_ISAR0 ID_ISAR1 ID_ISAR2 ID_ISAR3 ID_ISAR4 ID_ISAR5
+        },
+    }
+}
+
+#[inline(never)]
+fn read_vfp_ids() -> [u32; 3] {
+    let (fpsid, mvfr0, mvfr1);
+    // SAFETY: these can be read even while VFP is disabled, and reading them changes nothing.
+    unsafe {
+        asm!(".fpu neon-vfpv4", "vmrs {}, fpsid", "vmrs {}, mvfr0", "vmrs {}, mvfr1", out(reg) fpsid, out(reg) mvfr0,
+            out(reg) mvfr1, options(nostack, preserves_flags));
+    }
+    [fpsid, mvfr0, mvfr1]
+}

@@ -1,0 +1,151 @@
+//! Routes the guest's traps by HSR class. What nobody claims goes back as the architecture's own refusal.
+
+use crate::partition::Answers;
+use crate::{Core, context, identity, tables};
+use baton_hal::registers::{DBGDSCREXT, HIFAR};
+use baton_hal::{RegisterSyndrome, Syndrome, class, cpu};
+use baton_tables::{Owner, Route, Routes};
+use ipc::{Event, Hypercall, RegisterWrite, Reply, VcpuId};
+
+/// What the SMC calling convention returns for an unknown function.
+const NOT_SUPPORTED: u32 = u32::MAX;
+
+/// The first of `routes` that `matches`.
+#[inline(always)]
+pub fn find(routes: &'static Routes, matches: impl Fn(&Route) -> bool) -> Option<&'static Route> {
+    routes.iter().take_while(|route| route.owner != Owner::NOBODY).find(|route| matches(route))
+}
+
+/// The route whose range has `number`.
+#[inline(always)]
+pub fn find_range(routes: &'static Routes, number: u32) -> Option<&'static Route> {
+    find(routes, |route| route.first <= number && number <= route.last)
+}
+
+/// Who gets the traps of this class that no narrower route takes.
+pub fn class_owner(syndrome: Syndrome) -> Owner {
+    tables().classes[usize::from(syndrome.class()) % 64]
+}
+
+impl Core {
+    #[inline(always)]
+    pub fn trap(&mut self, vcpu: VcpuId, syndrome: Syndrome) {
+        if self.clock.polling {
+            self.withdraw_dropped_levels();
+        }
+        match syndrome.class() {
+            class::HVC => self.hypercall(syndrome, syndrome.immediate().into()),
+            class::DATA_ABORT => self.data_abort(vcpu, syndrome),
+            class::SMC => {
+                // An HVC has completed when it traps, and an SMC has not. Its immediate is not reported.
+                self.guest.skip(4);
+                self.hypercall(syndrome, 0);
+            }
+            class::PREFETCH_ABORT => self.guest.raise_prefetch_abort(HIFAR.read()),
+            ..=class::LAST_CONDITIONAL if !syndrome.passes_condition(self.guest.frame.psr) => {
+                self.guest.skip(syndrome.length())
+            }
+            class::CP15 => self.register_access(syndrome, 15),
+            class::CP14 => self.register_access(syndrome, 14),
+            class::VFP_ID => self.register_access(syndrome, 10),
+            _ => self.other_trap(vcpu, syndrome),
+        }
+    }
+
+    #[inline(always)]
+    fn hypercall(&mut self, syndrome: Syndrome, immediate: u32) {
+        let [r0, r1, r2, r3, ..] = self.guest.frame.r;
+        let route = match immediate {
+            0 => find_range(&tables().functions, r0),
+            _ => find_range(&tables().immediates, immediate),
+        };
+        let (owner, arguments, answers) = match route {
+            Some(route) if route.arguments == 0 => (route.owner, [0; 4], Answers::ALL_BUT_VALUES),
+            Some(route) => (route.owner, [r0, r1, r2, r3], Answers::ALL),
+            None => (class_owner(syndrome), [r0, r1, r2, r3], Answers::ALL),
+        };
+        match self.ask(owner, Event::Hypercall(Hypercall { immediate, arguments }), answers) {
+            Reply::Done => {}
+            Reply::Value(value) => self.guest.frame.r[0] = value,
+            Reply::Values(values) => self.guest.frame.r[..4].copy_from_slice(&values),
+            Reply::Refuse => self.guest.frame.r[0] = NOT_SUPPORTED,
+            Reply::Retry => {
+                self.guest.frame.pc = self.guest.frame.pc.wrapping_sub(4);
+                self.nap();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn register_access(&mut self, syndrome: Syndrome, coprocessor: u8) {
+        let access = RegisterSyndrome::from(u32::from(syndrome));
+        match identity::constant(access.register(coprocessor)) {
+            Some(value) if access.read() => self.complete_read(syndrome, value),
+            _ => self.emulate_register(syndrome, coprocessor),
+        }
+    }
+
+    #[inline(never)]
+    fn emulate_register(&mut self, syndrome: Syndrome, coprocessor: u8) {
+        let access = RegisterSyndrome::from(u32::from(syndrome));
+        let register = access.register(coprocessor);
+        let written = (!access.read()).then(|| self.guest.register(access.rt()));
+
+        let reply = if let Some(value) = context::pass_through(register, written) {
+            self.guest.debugging = DBGDSCREXT.read() & crate::world::MONITOR_DEBUG != 0;
+            if access.read() { Reply::Value(value) } else { Reply::Done }
+        } else {
+            let route = find(&tables().registers, |route| u32::from(register) & route.first == route.last);
+            let owner = route.map_or(class_owner(syndrome), |route| route.owner);
+            match written {
+                Some(value) => {
+                    self.ask(owner, Event::RegisterWrite(RegisterWrite { register, value }), Answers::NO_VALUE)
+                }
+                None => self.ask(owner, Event::RegisterRead(register), Answers::ONE_VALUE),
+            }
+        };
+        self.finish(syndrome, reply);
+    }
+
+    #[inline(always)]
+    fn complete_read(&mut self, syndrome: Syndrome, value: u32) {
+        match RegisterSyndrome::from(u32::from(syndrome)).rt() {
+            15 => self.guest.frame.psr = self.guest.frame.psr.with_flags(value),
+            rt => self.guest.set_register(rt, value),
+        }
+        self.guest.skip(syndrome.length());
+    }
+
+    /// A WFI that its owner, if any, lets through becomes a standby that the kernel can time.
+    #[inline(never)]
+    fn other_trap(&mut self, vcpu: VcpuId, syndrome: Syndrome) {
+        let (owner, waits) = (class_owner(syndrome), syndrome.class() == class::WAIT);
+        let reply = match owner {
+            Owner::NOBODY => Reply::Refuse,
+            _ => self.ask(owner, Event::Trap(syndrome.into()), Answers::NO_VALUE),
+        };
+        if waits && reply != Reply::Retry {
+            self.enter_standby(vcpu);
+            return self.guest.skip(syndrome.length());
+        }
+        self.finish(syndrome, reply);
+    }
+
+    fn finish(&mut self, syndrome: Syndrome, reply: Reply) {
+        match reply {
+            Reply::Done => self.guest.skip(syndrome.length()),
+            Reply::Value(value) => self.complete_read(syndrome, value),
+            Reply::Retry => self.nap(),
+            Reply::Refuse | Reply::Values(_) => self.guest.raise_undefined(),
+        }
+    }
+
+    /// Sleeps briefly before the guest tries an instruction again.
+    #[cold]
+    pub fn nap(&mut self) {
+        if self.chores.is_empty() {
+            self.poll();
+            cpu::wfi();
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The controls that differ between the guest and a service. Both run in the non-secure PL1&0 regime, so a service
+//! must be shielded from whatever the guest has set up there, and the guest's registers from the service.
+//!
+//! No barrier is needed between these writes: HYP mode makes no access in that regime, and ERET synchronises.
+
+use crate::{Core, entry, tables, vcpu};
+use baton_hal::registers::*;
+use baton_hal::{class, cpu};
+use baton_tables::Owner;
+
+mod hcr {
+    pub const STAGE_2: u32 = 1 << 0;
+    pub const INVALIDATE_CLEANS: u32 = 1 << 1;
+    pub const TAKE_INTERRUPTS: u32 = 0b11 << 3;
+    pub const DEFAULT_CACHEABLE: u32 = 1 << 12;
+    pub const TRAP_WFI: u32 = 1 << 13;
+    pub const TRAP_IDS: u32 = 0b1111 << 15;
+    pub const TRAP_SMC: u32 = 1 << 19;
+    pub const TRAP_IMPLEMENTATION_DEFINED: u32 = 1 << 20;
+    pub const TRAP_ACTLR: u32 = 1 << 21;
+    pub const TRAP_SET_WAY: u32 = 1 << 22;
+    pub const TRAP_EVERY_EXCEPTION: u32 = 1 << 27;
+
+    pub const GUEST: u32 = STAGE_2
+        | INVALIDATE_CLEANS
+        | TAKE_INTERRUPTS
+        | TRAP_IDS
+        | TRAP_SMC
+        | TRAP_IMPLEMENTATION_DEFINED
+        | TRAP_ACTLR
+        | TRAP_SET_WAY;
+    pub const SERVICE: u32 = STAGE_2 | TAKE_INTERRUPTS | DEFAULT_CACHEABLE | TRAP_WFI | TRAP_EVERY_EXCEPTION;
+}
+
+/// HDCR for the guest, less its count of counters: trap PMCR and the debug registers, but not the OS lock.
+pub const GUEST_DEBUG_TRAPS: u32 = 1 << 5 | 1 << 9;
+/// What a service adds: trap the whole PMU, and every debug register and exception.
+const SERVICE_DEBUG_TRAPS: u32 = 1 << 6 | 0b1111 << 8;
+/// HSTR: every CP15 register that it can trap, and ThumbEE and Jazelle.
+const SERVICE_REGISTER_TRAPS: u32 = 0x3_BFEF;
+/// HCPTR: only the bits that must be one.
+const GUEST_COPROCESSOR_TRAPS: u32 = 0x33FF;
+/// HCPTR: VFP and NEON too.
+const SERVICE_COPROCESSOR_TRAPS: u32 = GUEST_COPROCESSOR_TRAPS | 0b11 << 10;
+/// SCTLR: caches and prediction on, and the MMU off as TGE demands.
+const SERVICE_CONTROL: u32 = 0x00C5_187C;
+/// DBGDSCR: breakpoints and watchpoints are live.
+pub const MONITOR_DEBUG: u32 = 1 << 15;
+
+/// Sets up what stays the same from a core's reset on.
+pub fn initialise() {
+    const START_AT_LEVEL_1: u32 = 1 << 6;
+    const PHYSICAL_TIMER_AT_PL1: u32 = 0b11;
+    VTCR.write(entry::WALKS | START_AT_LEVEL_1);
+    CNTHCTL.write(PHYSICAL_TIMER_AT_PL1);
+    DBGDSCREXT.write(0);
+    TLBIALLNSNH.write(0);
+    cpu::dsb();
+}
+
+/// HCR for the guest.
+pub fn guest_traps() -> u32 {
+    let wanted = vcpu::idleness_is_timed() || tables().classes[usize::from(class::WAIT)] != Owner::NOBODY;
+    if wanted { hcr::GUEST | hcr::TRAP_WFI } else { hcr::GUEST }
+}
+
+/// Selects the stage 2 of the service `owner`, whose table is at `map`.
+#[inline(always)]
+pub fn select_service(owner: Owner, map: u32) {
+    VTTBR.write((u64::from(owner.0) + 1) << 48 | u64::from(map));
+}
+
+/// Runs `action` in the middle of a service's system call, with VFP open to the kernel.
+pub fn with_vfp<R>(action: impl FnOnce() -> R) -> R {
+    HCPTR.write(GUEST_COPROCESSOR_TRAPS);
+    cpu::isb();
+    let result = action();
+    HCPTR.write(SERVICE_COPROCESSOR_TRAPS);
+    result
+}
+
+impl Core {
+    /// Runs `action` with the controls set for services.
+    #[inline(always)]
+    pub fn among_services<R>(&mut self, action: impl FnOnce(&mut Self) -> R) -> R {
+        let (control, timer_access) = (SCTLR.read(), CNTKCTL.read());
+        SCTLR.write(SERVICE_CONTROL);
+        CNTKCTL.write(0);
+        HCR.write(hcr::SERVICE);
+        HSTR.write(SERVICE_REGISTER_TRAPS);
+        HCPTR.write(SERVICE_COPROCESSOR_TRAPS);
+        HDCR.write(self.guest.debug_traps | SERVICE_DEBUG_TRAPS);
+        if self.guest.debugging {
+            DBGDSCREXT.write(DBGDSCREXT.read() & !MONITOR_DEBUG);
+        }
+
+        let result = action(self);
+
+        if self.guest.debugging {
+            DBGDSCREXT.write(DBGDSCREXT.read() | MONITOR_DEBUG);
+        }
+        self.set_guest_controls();
+        CNTKCTL.write(timer_access);
+        SCTLR.write(control);
+        result
+    }
+
+    /// Sets HYP mode's own controls for the guest.
+    #[inline(always)]
+    pub fn set_guest_controls(&self) {
+        HCR.write(self.guest_traps);
+        HSTR.write(0);
+        HCPTR.write(GUEST_COPROCESSOR_TRAPS);
+        HDCR.write(self.guest.debug_traps);
+        VTTBR.write(tables().guest_map.into());
+    }
+}

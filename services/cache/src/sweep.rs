@@ -1,0 +1,96 @@
+//! Set/way operations reach only this core's caches, and a guest that sweeps expects to have reached all its data.
+//!
+//! After a move, some of that is in the caches that it left, or has been snooped into lines that it had swept already.
+//! So its first operation on a new core waits for the old core to flush, and then cleans all of this one's caches.
+//! And while both clusters run, the one L2 that it is shown is really two. So the one operation on L2's first line,
+//! which every sweep has, waits for the other cluster to clean its own.
+
+use crate::{CACHE, CONTEXT, TIMER, Virtualisor, set_way};
+use ipc::protocol::context::Request;
+use ipc::{CoreId, Kernel, MAX_VCPUS, Reply, Set, VcpuId};
+
+const L2: u32 = 1;
+
+/// What is owed to sweeps that may be under way.
+#[derive(Default)]
+pub struct Sweeps {
+    /// The cores whose vCPU has not swept since it moved there.
+    arrivals: Set<CoreId>,
+    /// The vCPUs that are waiting for each cluster to clean its L2.
+    waiting: [Set<VcpuId>; 2],
+    /// The cluster that each vCPU has asked, until it has seen the answer.
+    asked: [Option<ipc::ClusterId>; MAX_VCPUS],
+}
+
+impl Sweeps {
+    pub fn expect_arrival(&mut self, core: CoreId) {
+        self.arrivals.insert(core);
+    }
+
+    /// A vCPU that starts has left nothing anywhere.
+    pub fn started(&mut self, core: CoreId, vcpu: VcpuId) {
+        self.arrivals.remove(core);
+        self.asked[vcpu.index()] = None;
+    }
+}
+
+impl Virtualisor {
+    /// Every kind of operation cleans and invalidates, so a guest's invalidation cannot discard the firmware's data.
+    pub(crate) fn clean_by_set_way(
+        &mut self,
+        kernel: &mut impl Kernel,
+        here: CoreId,
+        vcpu: VcpuId,
+        operand: u32,
+    ) -> Reply {
+        let arrived = self.sweeps.arrivals.contains(here);
+        let first_of_l2 = set_way::level(operand) == L2 as usize
+            && self.shown().is_some_and(|shown| shown.cache(L2 << 1).way_and_set(operand) == Some((0, 0)));
+        if (arrived || first_of_l2) && !self.others_are_clean(kernel, here, vcpu) {
+            return Reply::Retry;
+        }
+        let (Some(shown), Some(real)) = (self.shown(), &self.surveys[here.cluster().index()]) else {
+            return Reply::Refuse;
+        };
+        if arrived {
+            (0..real.data.len() as u32).for_each(|level| CACHE.clean_level(kernel, level));
+        } else {
+            set_way::map(&shown.data, &real.data, operand).for_each(|line| CACHE.clean_line(kernel, line));
+        }
+        self.sweeps.arrivals.remove(here);
+        Reply::Done
+    }
+
+    /// Whether the cores that are going down have flushed, and the other cluster has cleaned its L2 if it is up.
+    fn others_are_clean(&mut self, kernel: &mut impl Kernel, here: CoreId, vcpu: VcpuId) -> bool {
+        let running = match CONTEXT.call(kernel, Request::Settle) {
+            Reply::Retry => return false,
+            Reply::Value(cores) => Set::<CoreId>::from_bits(cores as u8),
+            _ => Set::<CoreId>::EMPTY,
+        };
+        let other = here.cluster().other();
+        let (asked, waiting) = (&mut self.sweeps.asked[vcpu.index()], &mut self.sweeps.waiting[other.index()]);
+        match running.iter().find(|core| core.cluster() == other) {
+            Some(helper) if *asked != Some(other) || waiting.contains(vcpu) => {
+                *asked = Some(other);
+                waiting.insert(vcpu);
+                TIMER.notify_core(kernel, helper);
+                false
+            }
+            _ => {
+                *asked = None;
+                true
+            }
+        }
+    }
+
+    pub(crate) fn clean_for_others(&mut self, kernel: &mut impl Kernel, here: CoreId) -> Reply {
+        let cluster = here.cluster().index();
+        let levels = self.surveys[cluster].as_ref().map_or(0, |survey| survey.data.len() as u32);
+        if !self.sweeps.waiting[cluster].is_empty() {
+            (0..levels).for_each(|level| CACHE.clean_level(kernel, level));
+            self.sweeps.waiting[cluster] = Set::<VcpuId>::EMPTY;
+        }
+        Reply::Done
+    }
+}

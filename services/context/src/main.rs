@@ -1,0 +1,5 @@
+//! The context service as a program.
+#![no_std]
+#![no_main]
+
+ipc::main!(baton_context::ContextManager);

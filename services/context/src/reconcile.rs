@@ -1,0 +1,164 @@
+//! The next step for every core. Releasing a core can be done from anywhere; giving it a vCPU and shutting it down are
+//! done on the core itself, so for those it is notified, and comes here in turn.
+
+use crate::state::{Core, Life};
+use crate::{ContextManager, POWER, TIMER, TRACE, VCPUS};
+use ipc::{CoreId, GuestRegister, Kernel, Mode, Set, VcpuId};
+
+/// How long to wait when the power service is busy with a flush. An L1 takes about half of this.
+pub const RETRY_TICKS: u64 = 8192;
+
+/// One pass.
+struct Pass {
+    here: CoreId,
+    now: u64,
+    /// The cores that something is waiting for.
+    wanted: Set<CoreId>,
+    /// When to look again, if nothing happens first.
+    alarm: u64,
+}
+
+impl Pass {
+    fn look_again(&mut self, at: u64) {
+        self.alarm = self.alarm.min(at);
+    }
+}
+
+impl ContextManager {
+    #[inline(never)]
+    pub(crate) fn reconcile(&mut self, kernel: &mut impl Kernel, here: CoreId, now: u64) {
+        let mut pass = Pass { here, now, wanted: Set::<CoreId>::EMPTY, alarm: u64::MAX };
+        if let Some((core, _)) = self.survey.take_if(|(_, deadline)| now >= *deadline) {
+            self.abandon(core);
+        }
+        if let Some((core, deadline)) = self.survey {
+            pass.look_again(deadline);
+            self.wake(kernel, &mut pass, core);
+        }
+        for vcpu in self.platform.vcpus().iter() {
+            self.advance(kernel, &mut pass, vcpu);
+        }
+        self.finish_round(kernel);
+        for index in 0..self.cores.len() {
+            self.retire(kernel, &mut pass, CoreId::from_index(index));
+        }
+        if core::mem::replace(&mut self.alarm, pass.alarm) != pass.alarm {
+            TIMER.set(kernel, pass.alarm);
+        }
+    }
+
+    /// Takes `id` a step towards the core that it should be on.
+    fn advance(&mut self, kernel: &mut impl Kernel, pass: &mut Pass, id: VcpuId) {
+        let Some(core) = self.awaited_core(id) else {
+            return self.vcpus[id.index()].deadline = u64::MAX;
+        };
+        match self.cores[core.index()] {
+            Core::Pulling => {}
+            Core::Fresh if self.survey.is_some() => pass.wanted.insert(core),
+            Core::Fresh if core == pass.here => self.claim(kernel, id, core),
+            Core::Fresh => {
+                pass.wanted.insert(core);
+                TIMER.notify_core(kernel, core);
+            }
+            _ if pass.now >= self.vcpus[id.index()].deadline => {
+                self.give_up(id, core);
+                self.advance(kernel, pass, id);
+            }
+            _ => {
+                let deadline = self.vcpus[id.index()].deadline.min(self.give_up_at(pass.now));
+                self.vcpus[id.index()].deadline = deadline;
+                pass.look_again(deadline);
+                self.wake(kernel, pass, core);
+            }
+        }
+    }
+
+    /// Takes `core` a step towards being fresh. One that has had a vCPU must go through reset first.
+    fn wake(&mut self, kernel: &mut impl Kernel, pass: &mut Pass, core: CoreId) {
+        pass.wanted.insert(core);
+        match &mut self.cores[core.index()] {
+            state @ Core::Off { .. } => match POWER.release(kernel, core) {
+                true => *state = Core::Released,
+                false => pass.look_again(pass.now + RETRY_TICKS),
+            },
+            state => state.hurry(),
+        }
+    }
+
+    /// Puts `id` on `core`, which is this one.
+    fn claim(&mut self, kernel: &mut impl Kernel, id: VcpuId, core: CoreId) {
+        const NO_MACHINE_TYPE: u32 = u32::MAX;
+        let vcpu = &mut self.vcpus[id.index()];
+        vcpu.deadline = u64::MAX;
+        match vcpu.life {
+            Life::Booting => {
+                VCPUS.start(kernel, id, self.platform.entry, 0);
+                VCPUS.write(kernel, GuestRegister(1), NO_MACHINE_TYPE);
+                VCPUS.write(kernel, GuestRegister(2), self.platform.device_tree);
+            }
+            Life::Starting { entry, argument } => VCPUS.start(kernel, id, entry, argument),
+            _ => {
+                VCPUS.pull(kernel, id);
+                return self.cores[core.index()] = Core::Pulling;
+            }
+        }
+        (vcpu.life, self.cores[core.index()]) = (Life::On(core), Core::Holding);
+    }
+
+    /// A vCPU that is running stays where it is. One that is starting tries its other core, if it has one.
+    fn give_up(&mut self, id: VcpuId, core: CoreId) {
+        self.abandon(core);
+        let vcpu = &mut self.vcpus[id.index()];
+        (vcpu.home, vcpu.deadline) = (core.cluster().other(), u64::MAX);
+        if self.platform.mode == Mode::Mp && vcpu.life != Life::Booting {
+            vcpu.life = Life::Off;
+        }
+    }
+
+    /// Should the core turn up after all, it finds nothing to do and goes down again.
+    fn abandon(&mut self, core: CoreId) {
+        log::warn!("core {:#x} did not wake", core.mpidr() & 0xFFF);
+        if self.cores[core.index()] == Core::Released {
+            self.cores[core.index()] = Core::OFF;
+        }
+    }
+
+    /// Takes `core` a step towards reset, if nothing needs it.
+    fn retire(&mut self, kernel: &mut impl Kernel, pass: &mut Pass, core: CoreId) {
+        let state = self.cores[core.index()];
+        let until = match state {
+            Core::Fresh if !pass.wanted.contains(core) => 0,
+            Core::Lingering { until } => {
+                self.cores[core.index()] = Core::Delaying { until };
+                self.trace(kernel, "Flush Delay Start");
+                until
+            }
+            Core::Delaying { until } | Core::Spent { until } => until,
+            _ => return,
+        };
+        if pass.now < until {
+            pass.look_again(until);
+        } else if core != pass.here {
+            TIMER.notify_core(kernel, core);
+        } else if self.may_leave(core, pass) {
+            if matches!(self.cores[core.index()], Core::Delaying { .. }) {
+                self.trace(kernel, "Flush Delay End");
+            }
+            self.cores[core.index()] = Core::Off { flushing: true };
+            POWER.shutdown(kernel);
+        }
+    }
+
+    /// While a vCPU waits, some core must stay up to release its core and to watch the timer. If all that are up are
+    /// spent, one that is not itself wanted stays: there is one, as CPU_ON was called from another vCPU's core.
+    fn may_leave(&self, core: CoreId, pass: &Pass) -> bool {
+        let can_stay = |other, state: Core| state.is_up() && (state.is_in_use() || !pass.wanted.contains(other));
+        pass.wanted.is_empty() || self.cores().any(|(other, state)| other != core && can_stay(other, state))
+    }
+
+    pub(crate) fn trace(&self, kernel: &mut impl Kernel, message: &str) {
+        if self.platform.tracing {
+            TRACE.event(kernel, message, 0);
+        }
+    }
+}
