@@ -63,6 +63,9 @@ EDITS = [
     # The OS lock is bit 1, and QEMU tests bit 0.
     first(DEBUG, "arm_generate_debug_exceptions", "if (env->cp15.oslsr_el1 & 2) { return false; }"),
 
+    # Secure PL0 follows the secure SCTLR, and QEMU gives it the non-secure one.
+    first(HELPER, "arm_sctlr", "if (el == 0 && arm_is_secure_below_el3(env)) { el = 3; }"),
+
     # The meter.
     after(TRANSLATE, "arm_tr_insn_start", "dc->insn_start = tcg_last_op();", "baton_gen_instruction(dc);"),
     before(TRANSLATE, "trans_DSB", "tcg_gen_mb(", "baton_gen_count(EVENT_BARRIER);"),
