@@ -5,6 +5,7 @@ mod samples;
 
 mod bare;
 mod conformance;
+mod board;
 mod console;
 mod debugging;
 mod disk;
