@@ -6,6 +6,7 @@ mod samples;
 mod bare;
 mod conformance;
 mod board;
+mod coherency;
 mod console;
 mod debugging;
 mod disk;
