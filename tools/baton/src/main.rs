@@ -50,10 +50,16 @@ enum Command {
     Setup(setup::SetupArgs),
     /// Write one loadable ELF that holds the firmware and the guest
     Image(Box<image::ImageArgs>),
+    /// Check a manifest, and print who holds what and which trap goes where
+    Check(baton_sdk::check::CheckArgs),
+    /// Start a service of your own
+    #[command(subcommand)]
+    Service(baton_sdk::service::ServiceCommand),
     /// Check the style of the checkout, and run its tests
     Test(test::TestArgs),
     Analyze(baton_trace::AnalyzeArgs),
     Experiment(baton_lab::experiment::ExperimentArgs),
+    Bench(baton_bench::BenchArgs),
     Soak(baton_lab::soak::SoakArgs),
     /// Build a release archive
     Dist(dist::DistArgs),
@@ -70,9 +76,12 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Run(options) => return Ok(run::attached(&options)?.status().into()),
         Command::Setup(args) => setup::run(&args)?,
         Command::Image(args) => image::run(*args)?,
+        Command::Check(args) => baton_sdk::check::run(&args)?,
+        Command::Service(command) => baton_sdk::service::run(&command)?,
         Command::Test(args) => test::run(&args)?,
         Command::Analyze(args) => baton_trace::run(args)?,
         Command::Experiment(args) => baton_lab::experiment::run(args)?,
+        Command::Bench(args) => baton_bench::run(args)?,
         Command::Soak(args) => baton_lab::soak::run(args)?,
         Command::Dist(args) => dist::run(&args)?,
         Command::Completions { shell } => {

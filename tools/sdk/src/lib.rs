@@ -1,1 +1,6 @@
-//! Checks manifests and scaffolds services.
+//! The commands for people who write services: [`service`] starts one, and [`check`] explains a manifest.
+#![forbid(unsafe_code)]
+
+pub mod check;
+mod crates;
+pub mod service;

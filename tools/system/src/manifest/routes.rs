@@ -13,8 +13,8 @@ use crate::{Numbers, Result, Route, Service, Trap};
 
 const COPROCESSORS: [(&str, u8); 3] = [("cp15", 15), ("cp14", 14), ("vfp", 10)];
 
-/// The values of HSR.EC that a guest can cause.
-const CLASSES: [(&str, u8); 12] = [
+/// The values of HSR.EC that the kernel can hand to a service.
+const CLASSES: [(&str, u8); 11] = [
     ("wfi", 0x01),
     ("cp15", 0x03),
     ("cp15-64", 0x04),
@@ -25,7 +25,6 @@ const CLASSES: [(&str, u8); 12] = [
     ("cp14-64", 0x0C),
     ("hvc", 0x12),
     ("smc", 0x13),
-    ("prefetch-abort", 0x20),
     ("data-abort", 0x24),
 ];
 

@@ -1,0 +1,5 @@
+//! The stock vgic service, with faults.
+#![no_std]
+#![no_main]
+
+ipc::main!(baton_misbehaving::Faulty<baton_vgic::Vgic>);
