@@ -89,6 +89,8 @@ pub fn prepare() -> Result<()> {
     let missing = TOOLS.iter().filter(|(program, _)| apt::which(program).is_none());
     apt::install(&missing.map(|&(_, package)| package).collect::<Vec<_>>())?;
     BOARDS.into_iter().try_for_each(crate::setup::prepare)?;
+    apt::armhf(&["debian-installer-12-netboot-armhf"])?;
+    apt::armhf_with_dependencies(&["stress-ng"])?;
     emulator::cache_model().map(drop)
 }
 

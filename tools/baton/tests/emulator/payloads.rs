@@ -1,7 +1,6 @@
 //! Every kind of kernel, initrd and device tree boots while switching.
 
 use std::fs;
-use std::path::Path;
 use std::process::Command;
 
 use crate::live::Live;
@@ -124,7 +123,7 @@ fn the_image_runs_in_the_model_with_no_help_from_baton() {
 #[test]
 fn debians_installer_reaches_its_first_screen() {
     let package = baton_host::apt::armhf(&["debian-installer-12-netboot-armhf"]).unwrap();
-    let images = package.join(Path::new("usr/lib/debian-installer/images/12/armhf/text/debian-installer/armhf"));
+    let images = package.join("usr/lib/debian-installer/images/12/armhf/text/debian-installer/armhf");
     let run = baton(["run", "--cores", "2+2", "--kernel", "vmlinuz", "--initrd", "initrd.gz"]).current_dir(images);
     let mut live = Live::start(run);
     live.expect("Select a language");

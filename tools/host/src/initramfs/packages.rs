@@ -10,15 +10,14 @@ use object::elf::{DT_NEEDED, SHT_DYNAMIC};
 use object::read::elf::{Dyn, ElfFile32, SectionHeader};
 
 use super::archive::Archive;
-use crate::{apt, cache, refuse};
+use crate::{Blame, apt, cache, refuse};
 
 const PROGRAM_FOLDERS: [&str; 4] = ["bin", "sbin", "usr/bin", "usr/sbin"];
 /// No ELF header asks for these: the first loads the program, and glibc opens the second to cancel a thread.
 const IMPLIED_LIBRARIES: [&str; 2] = ["ld-linux-armhf.so.3", "libgcc_s.so.1"];
 
 pub(super) fn add(archive: &mut Archive, package: &str) -> Result<()> {
-    let own = apt::armhf(&[package])?;
-    let all = apt::armhf_with_dependencies(&[package])?;
+    let own = apt::armhf(&[package]).blame(format!("--package {package}"))?;
     let mut programs = Vec::new();
     for folder in PROGRAM_FOLDERS.map(|folder| own.join(folder)).iter().filter(|folder| folder.is_dir()) {
         programs.extend(cache::files_under(folder)?);
@@ -27,6 +26,7 @@ pub(super) fn add(archive: &mut Archive, package: &str) -> Result<()> {
         refuse!("--package {package}: it holds no programs");
     }
 
+    let all = apt::armhf_with_dependencies(&[package])?;
     let mut wanted = Vec::from(IMPLIED_LIBRARIES.map(String::from));
     for program in programs {
         let Ok(content) = fs::read(resolve(&all, &all.join(program.strip_prefix(&own)?))) else { continue };

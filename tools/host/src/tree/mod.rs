@@ -136,7 +136,7 @@ fn has_string(node: &DeviceTreeNode, name: &str, wanted: &str) -> bool {
 
 fn remove_children(parent: &mut DeviceTreeNode, unwanted: impl Fn(&DeviceTreeNode) -> bool) {
     let names: Vec<_> =
-        (&*parent).children().filter(|child| unwanted(child)).map(|child| child.name().to_owned()).collect();
+        parent.children().filter(|child| unwanted(child)).map(|child| child.name().to_owned()).collect();
     for name in names {
         parent.remove_child(&name);
     }
