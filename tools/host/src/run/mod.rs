@@ -14,6 +14,7 @@ use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::mpsc;
+use std::time::Duration;
 use std::{env, fs, thread};
 
 use anyhow::{Context, Result, bail};
@@ -28,7 +29,7 @@ pub use end::End;
 use process::Process;
 pub use process::die_with_caller;
 use records::Records;
-use session::{Session, Sink};
+use session::{Finished, Session, Sink};
 use sinks::{Captured, Standard};
 use terminal::RawMode;
 
@@ -48,6 +49,8 @@ pub struct Outcome {
     pub log: String,
     /// What `--report` would write.
     pub report: Report,
+    /// How long the emulator ran.
+    pub elapsed: Duration,
 }
 
 /// News of a run that is under way.
@@ -61,7 +64,7 @@ pub enum Notice<'a> {
 /// Runs with the guest's console on standard input and output.
 pub fn attached(options: &RunOptions) -> Result<End> {
     let mut sink = Standard::new(options.emulator.report.is_some());
-    let (end, _, last_lines) = run(options, terminal::input(options), &mut sink)?;
+    let Finished { end, last_lines, .. } = run(options, terminal::input(options), &mut sink)?;
     if matches!(end, End::Panic | End::Timeout) && !io::stdout().is_terminal() && !last_lines.is_empty() {
         sink.message(&format!("the guest's last output was:\n  {}", last_lines.join("\n  ")));
     }
@@ -91,15 +94,15 @@ pub fn steer(options: &RunOptions, follower: &mut dyn FnMut(Notice) -> ControlFl
 }
 
 fn captured(options: &RunOptions, mut sink: Captured) -> Result<Outcome> {
-    let (end, report, _) = run(options, Input::None, &mut sink)?;
+    let Finished { end, report, elapsed, .. } = run(options, Input::None, &mut sink)?;
     if let End::Signal(_) = end {
         bail!("interrupted");
     }
     let console = String::from_utf8_lossy(&sink.console).into_owned();
-    Ok(Outcome { status: end.status(), end, console, log: sink.log, report })
+    Ok(Outcome { status: end.status(), end, console, log: sink.log, report, elapsed })
 }
 
-fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<(End, Report, Vec<String>)> {
+fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finished> {
     let image = Image::build(options, input)?;
     let emulator = machine::of(options.system.board).emulator()?;
 
@@ -140,16 +143,16 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<(End, 
         }
     }
     let session = Session::new(options, sink, process, Records::new(&components), ready);
-    let (end, mut report, last_lines) = session.supervise(&events, &signals)?;
+    let mut finished = session.supervise(&events, &signals)?;
     drop(raw_mode);
 
-    add_model_report(&mut report, &folder.path().join(machine::MODEL_REPORT), options)?;
-    let end = conclude(end, &mut report, sink);
+    add_model_report(&mut finished.report, &folder.path().join(machine::MODEL_REPORT), options)?;
+    conclude(&mut finished, sink);
     if let Some(path) = &options.emulator.report {
-        let json = serde_json::to_string_pretty(&report)? + "\n";
+        let json = serde_json::to_string_pretty(&finished.report)? + "\n";
         fs::write(path, json).with_context(|| format!("writing {}", path.display()))?;
     }
-    Ok((end, report, last_lines))
+    Ok(finished)
 }
 
 fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> Result<()> {
@@ -169,7 +172,7 @@ fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> R
 }
 
 /// Settles how the run ended, now that the model has had its say, and tells the user if that was badly.
-fn conclude(end: End, report: &mut Report, sink: &mut dyn Sink) -> End {
+fn conclude(Finished { end, report, .. }: &mut Finished, sink: &mut dyn Sink) {
     match end {
         End::Panic => sink.message("the guest panicked, or could not start"),
         End::Timeout => sink.message("the time ran out"),
@@ -184,7 +187,8 @@ fn conclude(end: End, report: &mut Report, sink: &mut dyn Sink) -> End {
             core & 0xffff
         ));
     }
-    let end = if report.violations.is_empty() { end } else { End::Violation };
+    if !report.violations.is_empty() {
+        *end = End::Violation;
+    }
     (report.status, report.end) = (end.status(), end.word().to_owned());
-    end
 }

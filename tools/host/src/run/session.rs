@@ -51,6 +51,14 @@ enum Stage {
     AwaitingExit(Instant),
 }
 
+/// What a session saw.
+pub(super) struct Finished {
+    pub end: End,
+    pub report: Report,
+    pub last_lines: Vec<String>,
+    pub elapsed: Duration,
+}
+
 pub(super) struct Session<'a> {
     options: &'a RunOptions,
     sink: &'a mut dyn Sink,
@@ -93,9 +101,8 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Runs until the emulator has gone. Returns how it ended, the firmware's part of the report, and the guest's
-    /// last lines.
-    pub(super) fn supervise(mut self, events: &Receiver<Event>, signals: &Watch) -> Result<(End, Report, Vec<String>)> {
+    /// Runs until the emulator has gone.
+    pub(super) fn supervise(mut self, events: &Receiver<Event>, signals: &Watch) -> Result<Finished> {
         let mut open = OUTPUTS;
         while open > 0 {
             match events.recv_timeout(TICK) {
@@ -136,7 +143,8 @@ impl<'a> Session<'a> {
             (_, Guest::Exited(status)) if self.options.guest.exec.is_some() => End::Exit(status),
             _ => End::PowerOff,
         };
-        Ok((end, self.records.report, self.console.tail().collect()))
+        let last_lines = self.console.tail().collect();
+        Ok(Finished { end, report: self.records.report, last_lines, elapsed: self.started.elapsed() })
     }
 
     fn guest_output(&mut self, bytes: &[u8]) {
