@@ -155,7 +155,7 @@ extern "C" fn handle(kind: Kind, frame: &mut Frame) {
     caught.set(caught.get().or(Some(fault)));
 
     if kind == Kind::PrefetchAbort && fault.cause() != Fault::DEBUG_EVENT {
-        frame.pc = frame.link;
+        (frame.pc, frame.status) = (frame.link & !1, frame.status & !THUMB | (frame.link & 1) << 5);
     } else {
         // SAFETY: the instruction was fetched from there.
         let narrow = thumb && unsafe { (fault.pc as *const u16).read_volatile() } < 0xE800;

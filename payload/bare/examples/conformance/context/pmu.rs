@@ -10,6 +10,7 @@ pub const CASES: &[Case] = &[
     Case::new("context.pmu", stopped).notices(|| PMINTENCLR.set(u32::MAX)),
     Case::new("context.pmu-events", events).notices(|| PMOVSR.set(u32::MAX)),
     Case::new("context.pmu-cycles", cycles).notices(|| PMCCNTR.set(0)),
+    Case::new("context.pmu-user-only", user_only).notices(|| PMXEVCNTR.set(1)),
 ];
 
 const CYCLE_COUNTER: u32 = 1 << 31;
@@ -119,6 +120,27 @@ fn cycles() {
             let after = PMCCNTR.get();
             check!(before >= START && after >= before, "the cycle counter went from {before:#x} to {after:#x}");
             check!(eventually(|| PMCCNTR.get() > after), "the cycle counter stopped at {after:#x}");
+        }
+        stop();
+    });
+}
+
+/// Services run at PL0 too, and their work must not be counted as the guest's.
+fn user_only() {
+    const NOT_AT_PL1: u32 = 1 << 31;
+    together(&|_| {
+        stop();
+        for counter in [31, 0] {
+            PMSELR.set(counter);
+            PMXEVTYPER.set(NOT_AT_PL1 | CYCLES);
+        }
+        PMXEVCNTR.set(0);
+        PMCCNTR.set(0);
+        PMCNTENSET.set(CYCLE_COUNTER | 1);
+        PMCR.set(ENABLE);
+        for _ in 0..2 {
+            hop();
+            same!([PMCCNTR.get(), PMXEVCNTR.get()], [0, 0], "cycles counted at PL0, where the guest has not been");
         }
         stop();
     });
