@@ -1,1 +1,121 @@
-//! Measures Baton and its peers.
+//! `baton bench`: measures Baton and its peers in instructions, and holds the figures against their targets.
+//!
+//! Each part runs guests under the model's meter, which logs every core's counts at chosen moments. A path, such as
+//! a blackout, is a few spans between those moments, and its cost and its profile both come from the spans.
+
+#![forbid(unsafe_code)]
+
+mod growth;
+mod linux;
+mod meter;
+mod peers;
+mod report;
+mod rig;
+mod switches;
+mod symbols;
+mod traps;
+
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use baton_host::{Cluster, RunOptions};
+use clap::ValueEnum;
+use serde::Serialize;
+
+use rig::Rig;
+
+const VERSION: u32 = 1;
+/// The order of every pair of figures. For a switch it is the cluster that is left.
+const CLUSTERS: [Cluster; 2] = [Cluster::Big, Cluster::Little];
+
+/// Measure traps and switches in instructions, against Xen, Linux's own switcher and no hypervisor
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  baton bench --quick
+  baton bench --json bench.json
+  baton bench --only traps --profile")]
+pub struct BenchArgs {
+    /// Only the parts that take seconds: traps, xen and switches
+    #[arg(long, conflicts_with = "only")]
+    quick: bool,
+    /// Only these parts
+    #[arg(long, value_enum, value_name = "PART,...", value_delimiter = ',')]
+    only: Vec<Part>,
+    /// Also print the instructions in each function on each path
+    #[arg(long)]
+    profile: bool,
+    /// Also write the figures as JSON; with no FILE, print JSON instead of tables
+    #[arg(long, value_name = "FILE")]
+    json: Option<Option<PathBuf>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Part {
+    /// Four traps, under Baton and with no hypervisor
+    Traps,
+    /// The same traps under Xen
+    Xen,
+    /// Blackouts, the phases of a switch, and IPC
+    Switches,
+    /// Linux's in-kernel switcher, which is built on first use
+    Switcher,
+    /// A switch after ten times as many, and with ten times the memory
+    Growth,
+    /// The firmware's share of Linux's instructions
+    Share,
+    /// The wall time of a Linux boot, which is the one figure that does not repeat
+    Wall,
+}
+
+/// The figures of the parts that were run.
+#[derive(Default, Serialize)]
+struct Figures {
+    traps: Option<traps::Traps>,
+    xen: Option<[traps::Ticks; 2]>,
+    switches: Option<switches::Switches>,
+    switcher: Option<[meter::Cost; 2]>,
+    growth: Option<Vec<growth::Growth>>,
+    share: Option<linux::Shares>,
+    wall: Option<linux::Wall>,
+}
+
+impl BenchArgs {
+    fn wants(&self, part: Part) -> bool {
+        if self.quick {
+            matches!(part, Part::Traps | Part::Xen | Part::Switches)
+        } else {
+            self.only.is_empty() || self.only.contains(&part)
+        }
+    }
+
+    fn measure(&self) -> Result<Figures> {
+        let rig = Rig::build(self.profile)?;
+        Ok(Figures {
+            traps: self.wants(Part::Traps).then(|| traps::measure(&rig)).transpose()?,
+            xen: self.wants(Part::Xen).then(|| peers::xen::measure(&rig)).transpose()?,
+            switches: self.wants(Part::Switches).then(|| switches::measure(&rig)).transpose()?,
+            switcher: self.wants(Part::Switcher).then(peers::switcher::measure).transpose()?,
+            growth: self.wants(Part::Growth).then(|| growth::measure(&rig)).transpose()?,
+            share: self.wants(Part::Share).then(|| linux::shares(&rig)).transpose()?,
+            wall: self.wants(Part::Wall).then(linux::wall).transpose()?,
+        })
+    }
+}
+
+/// Runs `baton bench`. A missed target is reported, and is not an error.
+pub fn run(args: BenchArgs) -> Result<()> {
+    args.json.iter().flatten().try_for_each(|path| RunOptions::default().check_output(path))?;
+    let figures = args.measure()?;
+    let targets = report::targets(&figures);
+    let json = format!("{:#}\n", serde_json::json!({"version": VERSION, "targets": targets, "figures": figures}));
+    if args.json == Some(None) {
+        print!("{json}");
+        return Ok(());
+    }
+    print!("{}", report::text(&targets, &figures));
+    args.json
+        .iter()
+        .flatten()
+        .try_for_each(|path| fs::write(path, &json).with_context(|| format!("writing {}", path.display())))
+}

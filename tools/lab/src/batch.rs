@@ -38,6 +38,16 @@ pub fn each<J: Sync, R: Send>(title: &str, jobs: &[J], work: impl Fn(&J) -> Resu
     done.into_iter().map(|(_, result)| result).collect()
 }
 
+/// As [`each`], for a fixed number of jobs.
+pub fn each_of<J: Sync, R: Send, const N: usize>(
+    title: &str,
+    jobs: [J; N],
+    work: impl Fn(&J) -> Result<R> + Sync,
+) -> Result<[R; N]> {
+    let mut results = each(title, &jobs, work)?.into_iter();
+    Ok(jobs.map(|_| results.next().expect("there is a result for each job")))
+}
+
 /// Runs a guest that must exit with 0, and without a fault: figures from any other run would mislead.
 pub fn run_cleanly(options: &RunOptions) -> Result<Outcome> {
     let outcome = run::capture(options)?;

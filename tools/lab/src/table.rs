@@ -22,6 +22,11 @@ impl Table {
         self.rows.push(row);
     }
 
+    /// Whether it has no rows.
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
     pub(crate) fn is_numeric(&self, column: usize) -> bool {
         self.rows
             .first()

@@ -21,13 +21,14 @@ hotplug() {
     hotplugs=$((hotplugs + 1))
 }
 
-# Each stressor checks its own results. The last three make CPUs interrupt each other.
+# The stressors check their own results. By line: memory; floating-point, NEON and integer registers; fork; timers;
+# and wake-ups, which make CPUs interrupt each other.
 stress() {
-    stress-ng --verify --seed $((seed + rounds)) --timeout 5 --quiet \
+    stress-ng --verify --seed $((seed + rounds)) --timeout 5 \
         --vm 1 --vm-bytes 4M \
-        --vecfp 1 --cpu 1 --cpu-method sqrt \
+        --cpu 1 --cpu-method sqrt --fp-error 1 --memcpy 1 --memcpy-method libc --regs 1 \
         --fork 1 \
-        --timer 1 --timer-freq 500 \
+        --timer 1 --timer-freq 500 --itimer 1 --itimer-freq 100 \
         --pipe 1 --futex 1 --membarrier 1
 }
 

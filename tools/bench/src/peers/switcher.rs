@@ -1,0 +1,103 @@
+//! Linux's in-kernel switcher on the model, with no hypervisor. Its own drivers work the reset controller and the CCI.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::thread;
+
+use anyhow::{Context, Result, ensure};
+use baton_host::apt;
+use baton_host::cache::{self, Key};
+use baton_host::progress::{self, Step};
+
+use crate::meter::{Cost, Level, Log, Mark, Span};
+use crate::rig;
+use crate::symbols::Symbols;
+
+const CONFIG: &str = include_str!("../../switcher/linux.config");
+const TREE: &str = include_str!("../../switcher/board.dts");
+const BUILD_PACKAGES: [&str; 8] =
+    ["gcc", "libc6-dev", "gcc-arm-linux-gnueabihf", "make", "flex", "bison", "bc", "xz-utils"];
+const SOURCE_PACKAGE: &str = "linux-source-6.1";
+
+/// The switcher borrows stack just after `thread_info`. In 6.1 that lies inside the task structure, which the first
+/// switch then overwrites. This one change puts the borrowed stack back at the bottom of the thread's own.
+const REPAIR: [&str; 3] =
+    ["arch/arm/common/bL_switcher.c", "current_thread_info() + 1", "(struct thread_info *)current->stack + 1"];
+
+const WORKLOAD: &str =
+    "for cluster in 1 0 1 0 1 0 1 0; do echo 0,$cluster >/dev/b.L_switcher || exit; sleep 0.05; done";
+const CPSID_I: u32 = 0xF10C_0080;
+const CPSIE_I: u32 = 0xF108_0080;
+const SEV: u32 = 0xE320_F004;
+
+/// The shortest window with interrupts off on leaving each cluster, counted as a blackout is.
+pub(crate) fn measure() -> Result<[Cost; 2]> {
+    let folder = kernel()?;
+    let linux = Symbols::open(&folder.join("vmlinux"), Level::Secure)?;
+    // `bL_switch_to` is inlined into its one caller. `bL_do_switch` opens the inbound core's gate and signals it.
+    let marks = [
+        linux.instruction("bL_switcher_thread", CPSID_I)?,
+        linux.instruction("bL_do_switch", SEV)?,
+        linux.instruction("bL_switcher_thread", CPSIE_I)?,
+    ];
+    let mut options = rig::options("--mode native --cores 1+1")?;
+    (options.guest.kernel, options.guest.dtb) = (Some(folder.join("Image")), Some(device_tree(&folder)?));
+    options.guest.exec = Some(WORKLOAD.into());
+    let (log, _) = Log::record(options, &marks)?;
+    let shortest = |cluster| windows(&log, marks, cluster).min_by_key(|cost| cost.instructions());
+    shortest(0).zip(shortest(1)).map(Into::into).context("Linux did not switch both ways")
+}
+
+fn windows(log: &Log, [off, hand_over, on]: [Mark; 3], cluster: usize) -> impl Iterator<Item = Cost> {
+    let core = |event: usize| log.events[event].core;
+    let switches = log.all(off).zip(log.all(hand_over)).zip(log.all(on));
+    switches.filter(move |&((off, _), _)| log.cluster_of(core(off)) == cluster).map(move |((off, hand_over), on)| {
+        log.cost(&[
+            Span { core: core(off), from: off, to: hand_over },
+            Span { core: core(on), from: hand_over, to: on },
+        ])
+    })
+}
+
+/// A folder with `Image`, `vmlinux` and `dtc`.
+fn kernel() -> Result<PathBuf> {
+    cache::entry("switcher", &Key::new().text(CONFIG).text(REPAIR.concat()), |folder| {
+        apt::install(&BUILD_PACKAGES)?;
+        let (tree, config) = (folder.join("linux"), folder.join("wanted.config"));
+        let step = Step::start("Building Linux with its switcher, which takes a few minutes, once");
+        if !config.exists() {
+            let archive = apt::armhf(&[SOURCE_PACKAGE])?.join(format!("usr/src/{SOURCE_PACKAGE}.tar.xz"));
+            fs::create_dir_all(&tree)?;
+            step.run(Command::new("tar").args(["--strip-components=1", "-xf"]).arg(archive).current_dir(&tree))?;
+            let [file, wrong, right] = REPAIR;
+            fs::write(tree.join(file), fs::read_to_string(tree.join(file))?.replace(wrong, right))?;
+            fs::write(&config, CONFIG)?;
+        }
+        let make = |words: &[&str]| {
+            let jobs = format!("-j{}", thread::available_parallelism().map_or(1, usize::from));
+            let fixed = [&*jobs, "ARCH=arm", "CROSS_COMPILE=arm-linux-gnueabihf-"];
+            step.run(Command::new("make").args(fixed).args(words).current_dir(&tree))
+        };
+        make(&["KCONFIG_ALLCONFIG=../wanted.config", "allnoconfig"])?;
+        let made = fs::read_to_string(tree.join(".config"))?;
+        for wanted in CONFIG.lines().filter(|line| line.starts_with("CONFIG_")) {
+            ensure!(made.lines().any(|line| line == wanted), "Linux's configuration has dropped {wanted}");
+        }
+        make(&["Image"])?;
+        for product in ["vmlinux", "arch/arm/boot/Image", "scripts/dtc/dtc"].map(Path::new) {
+            fs::copy(tree.join(product), folder.join(product.file_name().unwrap_or_default()))?;
+        }
+        fs::remove_file(config)?;
+        Ok(fs::remove_dir_all(tree)?)
+    })
+}
+
+fn device_tree(kernel: &Path) -> Result<PathBuf> {
+    let folder = cache::entry("switcher-tree", &Key::new().text(TREE), |folder| {
+        fs::write(folder.join("board.dts"), TREE)?;
+        progress::output(Command::new(kernel.join("dtc")).args(["-o", "board.dtb", "board.dts"]).current_dir(folder))?;
+        Ok(())
+    })?;
+    Ok(folder.join("board.dtb"))
+}

@@ -1,0 +1,138 @@
+//! Each figure that has a target, held against it.
+
+use baton_lab::table::{fraction, grouped};
+use serde::Serialize;
+
+use crate::Figures;
+use crate::linux::Share;
+use crate::meter::Cost;
+use crate::rig::Path;
+use crate::traps::{Operation, Ticks};
+
+/// Each trap may cost Xen's figure divided by this.
+const XEN_DIVISORS: [u32; 4] = [2, 2, 4, 8];
+const MOST_BLACKOUT: f64 = 3_000.0;
+const MOST_REQUESTED: f64 = 10_000.0;
+
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Unit {
+    Instructions,
+    Percent,
+    Seconds,
+}
+
+impl Unit {
+    pub(super) fn show(self, value: f64) -> String {
+        match self {
+            Self::Instructions => grouped(value as u64),
+            Self::Percent => format!("{value:.2}%"),
+            Self::Seconds => format!("{value:.1} s"),
+        }
+    }
+}
+
+/// A measure and its verdict. A list has a value for each cluster, or one for a run that uses both.
+#[derive(Debug, Serialize)]
+pub(crate) struct Target {
+    pub measure: &'static str,
+    pub unit: Unit,
+    pub baton: Vec<f64>,
+    pub peer_name: &'static str,
+    /// Empty if there is none, or it was not run.
+    pub peer: Vec<f64>,
+    pub no_hypervisor: Vec<f64>,
+    /// Baton over the peer, on the cluster where that is worse.
+    pub ratio: Option<f64>,
+    pub target: String,
+    /// Unknown if the target is relative to a peer that was not run.
+    pub met: Option<bool>,
+}
+
+impl Target {
+    fn new(measure: &'static str, unit: Unit, baton: Vec<f64>) -> Self {
+        let (peer, no_hypervisor) = (Vec::new(), Vec::new());
+        Self { measure, unit, baton, peer_name: "", peer, no_hypervisor, ratio: None, target: String::new(), met: None }
+    }
+
+    fn at_most(self, limit: f64) -> Self {
+        let met = Some(self.baton.iter().all(|&value| value <= limit));
+        Self { target: self.unit.show(limit), met, ..self }
+    }
+
+    /// Sets a limit of `parts` in `whole` of the peer's figure.
+    fn against(self, peer_name: &'static str, peer: Option<Vec<f64>>, (parts, whole): (u32, u32)) -> Self {
+        let peer = peer.unwrap_or_default();
+        let ratio = self.baton.iter().zip(&peer).map(|(ours, theirs)| ours / theirs).reduce(f64::max);
+        let met = ratio.map(|ratio| ratio <= f64::from(parts) / f64::from(whole));
+        Self { peer_name, peer, ratio, target: format!("{parts}/{whole} of {peer_name}"), met, ..self }
+    }
+}
+
+fn of_costs(costs: [Cost; 2]) -> Vec<f64> {
+    costs.map(|cost| cost.instructions() as f64).into()
+}
+
+fn of_paths([big, little]: &[Path; 2]) -> Vec<f64> {
+    of_costs([big.cost, little.cost])
+}
+
+fn share(measure: &'static str, Share { guest, firmware, .. }: Share) -> Target {
+    Target::new(measure, Unit::Percent, vec![100.0 * fraction(firmware, guest + firmware)]).at_most(1.0)
+}
+
+/// The targets of the parts that were run.
+pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
+    let mut targets = Vec::new();
+    let counted = |measure, values| Target::new(measure, Unit::Instructions, values);
+    if let Some(traps) = &figures.traps {
+        for (operation, divisor) in Operation::ALL.into_iter().zip(XEN_DIVISORS) {
+            let pick = |ticks: &[Ticks; 2]| ticks.iter().map(|ticks| ticks[&operation] as f64).collect();
+            let target =
+                Target { no_hypervisor: pick(&traps.native), ..counted(operation.title(), pick(&traps.baton)) };
+            targets.push(target.against("Xen", figures.xen.as_ref().map(pick), (1, divisor)));
+        }
+    }
+    if let Some(switches) = &figures.switches {
+        let blackout = || counted("Blackout on 1+1", of_paths(&switches.blackout));
+        let on_four = counted("Blackout on 4+4, worst vCPU", of_paths(&switches.blackout_on_four));
+        targets.extend([
+            blackout().at_most(MOST_BLACKOUT),
+            blackout().against("Linux", figures.switcher.map(of_costs), (1, 3)),
+            on_four.against("1+1", Some(of_paths(&switches.blackout)), (3, 2)),
+            counted("HVC #1 to its return", of_paths(&switches.requested)).at_most(MOST_REQUESTED),
+        ]);
+    }
+    if let Some(shares) = &figures.share {
+        targets.push(share("Firmware's share of a Linux boot", shares.boot));
+        targets.push(share("Its share of pipe, fork and timer load", shares.workload));
+    }
+    if let Some(wall) = &figures.wall {
+        let target = Target::new("Wall time of a Linux boot", Unit::Seconds, vec![wall.switching]);
+        targets.push(target.against("native", Some(vec![wall.native]), (3, 2)));
+    }
+    targets
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn ours(values: [f64; 2]) -> Target {
+        Target::new("", Unit::Instructions, values.into())
+    }
+
+    #[test]
+    fn a_target_must_be_met_on_both_clusters() {
+        assert_eq!(ours([3000.0, 10.0]).at_most(3000.0).met, Some(true));
+        assert_eq!(ours([10.0, 3001.0]).at_most(3000.0).met, Some(false));
+        let against = |values| ours(values).against("Xen", Some(vec![600.0, 300.0]), (1, 3));
+        assert_eq!(against([200.0, 100.0]).met, Some(true));
+        assert_eq!((against([100.0, 150.0]).met, against([100.0, 150.0]).ratio), (Some(false), Some(0.5)));
+    }
+
+    #[test]
+    fn without_the_peer_there_is_no_verdict() {
+        assert_eq!(ours([1.0, 1.0]).against("Xen", None, (1, 2)).met, None);
+    }
+}

@@ -1,0 +1,211 @@
+//! The cost of moving a vCPU, by phase.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use baton_lab::batch;
+use serde::Serialize;
+
+use crate::meter::{Kind, Log, Mark, Span};
+use crate::rig::{Path, Rig};
+
+/// Cores take turns an instruction at a time, so a core that waits for a lock is charged for all of its wait.
+const LOCKSTEP: &str = "--model quantum=1";
+/// Two switches in each direction.
+const SWITCHES: u32 = 4;
+/// Long enough for the outbound cluster to go down in between, though each core gets only its share of the ticks.
+const PERIOD_PER_CORE: u32 = 300_000;
+/// The offset of the vector that HYP takes traps at.
+const HYP_TRAP: u32 = 0x14;
+
+/// The moments of one vCPU's move.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Move {
+    outbound: usize,
+    inbound: usize,
+    /// The outbound core leaves the guest for good.
+    exit: usize,
+    hand_over: usize,
+    /// The inbound core enters the guest.
+    entry: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Phase {
+    Request,
+    PowerUp,
+    Capture,
+    Load,
+    PowerDown,
+}
+
+impl Move {
+    /// Every move in `log` that was completed.
+    pub(crate) fn all(log: &Log, hand_over: Mark) -> Vec<Self> {
+        let around = |hand_over: usize| {
+            let outbound = log.events[hand_over].core;
+            let inbound = log.partner_of(outbound)?;
+            let (exit, entry) =
+                (log.previous(hand_over, outbound, Kind::Exit)?, log.next(hand_over, inbound, Kind::Entry)?);
+            Some(Self { outbound, inbound, exit, hand_over, entry })
+        };
+        log.all(hand_over).filter_map(around).collect()
+    }
+
+    /// From the last guest instruction to the hand-over, and from there to the first.
+    pub(crate) fn blackout(&self) -> [Span; 2] {
+        let Self { outbound, inbound, exit, hand_over, entry } = *self;
+        [Span { core: outbound, from: exit, to: hand_over }, Span { core: inbound, from: hand_over, to: entry }]
+    }
+
+    /// All that both cores do from the outbound core's last exit, until each has no more to do with the vCPU.
+    fn since_exit(&self) -> [Span; 2] {
+        [self.blackout()[0], Span { core: self.inbound, from: self.exit, to: self.entry }]
+    }
+
+    /// The phases of a move that the timer started, if the outbound core got as far as powering off.
+    pub(crate) fn phases(&self, log: &Log) -> Option<[(Phase, Span); 5]> {
+        let on = log.previous(self.hand_over, self.inbound, Kind::On)?;
+        let asked = log.previous(on, self.outbound, Kind::Exit)?;
+        let resumed =
+            log.next(asked, self.outbound, Kind::Entry).filter(|&resumed| resumed < self.exit).unwrap_or(asked);
+        let off = log.next(self.hand_over, self.outbound, Kind::Off)?;
+        let [capture, load] = self.blackout();
+        Some([
+            (Phase::Request, Span { core: self.outbound, from: asked, to: resumed }),
+            (Phase::PowerUp, Span { core: self.inbound, from: on, to: self.hand_over }),
+            (Phase::Capture, capture),
+            (Phase::Load, load),
+            (Phase::PowerDown, Span { core: self.outbound, from: self.hand_over, to: off }),
+        ])
+    }
+}
+
+/// The costliest move out of each cluster.
+#[derive(Serialize)]
+pub(crate) struct Switches {
+    pub blackout: [Path; 2],
+    pub blackout_on_four: [Path; 2],
+    /// With the performance counters and a breakpoint in use as well as VFP.
+    pub blackout_all_units: [Path; 2],
+    pub requested: [Path; 2],
+    pub phases: [BTreeMap<Phase, Path>; 2],
+    /// The kernel's part of a call from one service to another, and of its reply.
+    pub ipc: Path,
+}
+
+#[derive(Clone, Copy)]
+enum Scenario {
+    Timer { cores: u32, units: &'static str },
+    Request,
+}
+
+pub(crate) fn measure(rig: &Rig) -> Result<Switches> {
+    let vectors = rig.kernel.mark("baton_vectors")?;
+    let (trap, resume) =
+        (Mark { address: vectors.address + HYP_TRAP, ..vectors }, rig.kernel.mark("mark_service_entry")?);
+    let scenarios = [
+        Scenario::Timer { cores: 4, units: "vfp" },
+        Scenario::Timer { cores: 1, units: "vfp" },
+        Scenario::Timer { cores: 1, units: "all" },
+        Scenario::Request,
+    ];
+    let [four, one, all_units, request] = batch::each_of("Switches", scenarios, |&scenario| {
+        let (words, arguments) = match scenario {
+            Scenario::Timer { cores, units } => {
+                let period = PERIOD_PER_CORE * (cores + 1);
+                let arguments = format!("mode=busy units={units} ticks={}", period * (SWITCHES + 1) - period / 10);
+                (format!("--cores {cores}+{cores} --switch-every {period}"), arguments)
+            }
+            Scenario::Request => {
+                let arguments = format!("mode=requests units=vfp count={SWITCHES} gap={PERIOD_PER_CORE}");
+                ("--cores 1+1 --switch-every never".to_owned(), arguments)
+            }
+        };
+        let options = rig.profiled(rig.payload_options(&format!("{words} {LOCKSTEP}"), &arguments)?);
+        Ok(Log::record(options, &[rig.hand_over, trap, resume])?.0)
+    })?;
+
+    let paths = |log, spans: fn(&Move) -> [Span; 2]| {
+        anyhow::Ok(costliest(log, rig.hand_over, spans)?.map(|found| rig.path(log, &spans(&found), 1)))
+    };
+    let [big, little] = costliest(&one, rig.hand_over, Move::blackout)?.map(|found| found.phases(&one));
+    let phases = [big.context("big did not power down")?, little.context("LITTLE did not power down")?];
+    let ipc =
+        round_trip(&one, phases[0][Phase::Request as usize].1, trap, resume).context("no service called another")?;
+    Ok(Switches {
+        blackout: paths(&one, Move::blackout)?,
+        blackout_on_four: paths(&four, Move::blackout)?,
+        blackout_all_units: paths(&all_units, Move::blackout)?,
+        requested: paths(&request, Move::since_exit)?,
+        phases: phases.map(|phases| phases.map(|(phase, span)| (phase, rig.path(&one, &[span], 1))).into()),
+        ipc: rig.path(&one, &ipc, 1),
+    })
+}
+
+/// The move out of each cluster whose `spans` cost most; the earliest, of equals.
+pub(crate) fn costliest(log: &Log, hand_over: Mark, spans: fn(&Move) -> [Span; 2]) -> Result<[Move; 2]> {
+    let moves = Move::all(log, hand_over);
+    let from = |cluster| {
+        let leaving = moves.iter().rev().filter(|found| log.cluster_of(found.outbound) == cluster);
+        leaving
+            .max_by_key(|found| log.cost(&spans(found)).instructions())
+            .copied()
+            .context("a vCPU did not move both ways")
+    };
+    Ok([from(0)?, from(1)?])
+}
+
+/// Finds the kernel going from one service straight to another, and later straight back.
+fn round_trip(log: &Log, within: Span, trap: Mark, resume: Mark) -> Option<[Span; 2]> {
+    let marks: Vec<_> = log.within(within).filter(|(_, event)| event.is(trap) || event.is(resume)).collect();
+    let hops = marks.windows(2).filter_map(|pair| {
+        let [(from, left), (to, entered)] = pair else { return None };
+        let span = Span { core: within.core, from: *from, to: *to };
+        (left.is(trap) && entered.is(resume) && left.vmid != entered.vmid).then_some((left.vmid, entered.vmid, span))
+    });
+    let hops: Vec<_> = hops.collect();
+    let pair = hops.windows(2).find(|pair| (pair[0].0, pair[0].1) == (pair[1].1, pair[1].0))?;
+    Some([pair[0].2, pair[1].2])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::meter::Level;
+
+    const HAND_OVER: Mark = Mark { level: Level::Hyp, address: 64 };
+
+    /// A log for 1+1 from events of (kind, core, each core's kernel instructions).
+    fn log(events: &[(&str, usize, [u64; 2])]) -> Log {
+        let columns = ["secure", "hyp", "service", "guest", "barriers", "cp15_writes", "device_accesses"];
+        let mut text = serde_json::json!({"version": 1, "cores": [0, 256], "columns": columns}).to_string();
+        for (kind, core, counts) in events {
+            let counts = counts.map(|count| [0, count, 0, 0, 0, 0, 0]);
+            let event =
+                serde_json::json!({"event": kind, "core": core, "level": "hyp", "address": 64, "counts": counts});
+            text += &format!("\n{event}");
+        }
+        Log::read(text.as_bytes()).unwrap()
+    }
+
+    #[test]
+    fn a_blackout_counts_each_core_on_its_own_side_of_the_hand_over() {
+        let log = log(&[
+            ("exit", 0, [100, 0]),
+            ("on", 1, [130, 0]),
+            ("entry", 0, [150, 20]),
+            ("exit", 0, [150, 700]),
+            ("mark", 0, [550, 1100]),
+            ("entry", 1, [850, 1400]),
+            ("off", 0, [9000, 1400]),
+            ("mark", 1, [9000, 1500]),
+        ]);
+        let [found] = Move::all(&log, HAND_OVER)[..] else { panic!("only one move was completed") };
+        assert_eq!(log.cost(&found.blackout()).instructions(), 400 + 300);
+        assert_eq!(log.cost(&found.since_exit()).instructions(), 400 + 700);
+        assert_eq!(found.phases(&log).unwrap().map(|(_, span)| log.cost(&[span]).kernel), [50, 1100, 400, 300, 8450]);
+        assert!(costliest(&log, HAND_OVER, Move::blackout).is_err());
+    }
+}
