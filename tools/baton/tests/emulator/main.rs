@@ -21,3 +21,7 @@ mod soft_float;
 mod support;
 mod switching;
 mod virt;
+mod check;
+mod containment;
+mod scaffolds;
+mod tutorial;

@@ -93,7 +93,7 @@ pub fn svg(system: &System, holders: &[Holder]) -> String {
     let holdings = right + GAP + LANE * calls.len().max(2);
     let width = holdings + widest(&mut rows.iter().flat_map(|row| &row.holdings)) + MARGIN;
 
-    let mut svg = format!("<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {width} {height}' width='{width}'>\n");
+    let mut svg = format!("<svg xmlns='http://www.w3.org/2000/svg' width='{width}' height='{height}'>\n");
     svg += &format!("{STYLE}<rect width='100%' height='100%' fill='white'/>\n");
     svg += &text(traps_end, LINE, "end", "note", "traps");
     for (x, heading) in [(left, "services"), (right + MARGIN / 2, "calls"), (holdings, "holds")] {
