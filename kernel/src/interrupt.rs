@@ -35,7 +35,7 @@ pub fn is_guests(irq: IrqId) -> bool {
 
 impl Core {
     /// Sets up this core's part of the GIC, and at a cold boot the shared part too.
-    pub fn initialise_interrupts(&self, cold: bool) {
+    pub fn initialise_interrupts(&mut self, cold: bool) {
         let (distributor, words) = (self.distributor, if cold { self.distributor.words() } else { 1 });
         for word in 0..words {
             distributor.clear(Flag::Enabled, word, u32::MAX);
@@ -65,12 +65,14 @@ impl Core {
     }
 
     /// Lets in the firmware's interrupts, and the guest's too if it has a vCPU here.
-    pub fn open_mask(&self) {
+    pub fn open_mask(&mut self) {
+        self.masked = false;
         self.interface.set_mask(if self.vcpu.is_some() { priority::IDLE } else { priority::GUEST });
     }
 
     /// Keeps out everything but the watchdog until the service that is running has returned.
     pub fn mask_interrupts(&mut self) {
+        self.masked = true;
         self.interface.set_mask(priority::FIRMWARE);
         timer::arm_watchdog();
         self.chores.add(Chore::Unmask);

@@ -3,7 +3,6 @@
 use crate::capability::Borrowed;
 use crate::entry::{self, Frame};
 use crate::fault::{Cause, Fault};
-use crate::peer::Chore;
 use crate::{Core, console, tables, timer, world};
 use baton_hal::{Psr, Syndrome, class, mode};
 use baton_tables::{Capability, Lifecycle, MAX_SERVICES, OnFault, Owner, Service};
@@ -199,7 +198,7 @@ impl Core {
         while !has_returned(syndrome, frame) {
             let result = match syndrome.class() {
                 class::SVC => self.system_call(activation, frame),
-                class::INTERRUPT if !self.chores.has(Chore::Unmask) => Ok(self.mask_interrupts()),
+                class::INTERRUPT if !self.masked => Ok(self.mask_interrupts()),
                 class::INTERRUPT if timer::has_fired() => {
                     timer::arm_watchdog();
                     budget.checked_sub(1).map(|rest| budget = rest).ok_or(Cause::Timeout)

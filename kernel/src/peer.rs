@@ -44,10 +44,6 @@ impl Chores {
         self.0 == 0
     }
 
-    pub fn has(self, chore: Chore) -> bool {
-        self.0 & 1 << chore as u32 != 0
-    }
-
     pub fn add(&mut self, chore: Chore) {
         self.0 |= 1 << chore as u32;
     }

@@ -22,6 +22,8 @@ pub struct Core {
     /// What must be done before the guest runs again.
     pub chores: Chores,
     pub clock: Clock,
+    /// Whether interrupts are being kept out for a service.
+    pub masked: bool,
     /// HCR while the guest runs.
     pub guest_traps: u32,
     /// The service that asked for this core's shutdown.
@@ -42,6 +44,7 @@ impl Core {
             claimed: None,
             chores: Chores::NONE,
             clock: Clock::IDLE,
+            masked: false,
             guest_traps: world::guest_traps(),
             shutdown_asker: Owner::NOBODY,
             distributor: Distributor(device(tables().distributor)),
