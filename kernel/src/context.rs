@@ -38,21 +38,18 @@ macro_rules! group {
     };
 }
 
-/// The same, for registers that trap only because DBGDIDR cannot be trapped without them.
+/// The same, for the debug registers, which trap only because DBGDIDR cannot be trapped without them.
 macro_rules! debug_group {
     ($($register:ident)+) => {
         group! { Debug { u32: $($register)+; } }
 
-        /// Makes the guest's access to one of its own debug registers, and gives what a read finds.
+        /// Makes the guest's access to one of the debug registers that move with it, and gives what a read finds.
         pub fn pass_through(register: SystemRegister, written: Option<u32>) -> Option<u32> {
             $(if register == $register.name() {
-                if let Some(value) = written {
-                    $register.write(value);
-                    cpu::isb();
-                }
+                written.inspect(|&value| $register.write(value));
                 return Some($register.read());
             })+
-            (register == DBGDSCRINT.name() && written.is_none()).then(|| DBGDSCRINT.read())
+            None
         }
     };
 }
@@ -69,7 +66,7 @@ group! {
     /// are the virtualisor's.
     System {
         u32: VPIDR VMPIDR SCTLR CPACR TTBCR DACR MAIR0 MAIR1 AMAIR0 AMAIR1 VBAR
-            DFSR IFSR ADFSR AIFSR DFAR IFAR CONTEXTIDR TPIDRURW TPIDRURO TPIDRPRW TEECR TEEHBR;
+            DFSR IFSR ADFSR AIFSR DFAR IFAR FCSEIDR CONTEXTIDR TPIDRURW TPIDRURO TPIDRPRW TEECR TEEHBR;
         u64: TTBR0 TTBR1 PAR;
     }
 }
@@ -140,7 +137,6 @@ pub struct Context {
     cycle_filter: u32,
     debug: Debug,
     os_lock: u32,
-    double_lock: u32,
     vfp: Vfp,
     interrupts: Interrupts,
 }
@@ -168,7 +164,7 @@ impl Context {
         self.system.capture();
         self.timers.capture();
         self.debug.capture();
-        (self.os_lock, self.double_lock) = (DBGOSLSR.read(), DBGOSDLR.read());
+        self.os_lock = DBGOSLSR.read();
         capture_vfp(&mut self.vfp);
 
         self.monitors.capture();
@@ -197,7 +193,6 @@ impl Context {
         self.timers.load();
         self.debug.load();
         DBGOSLAR.write(if self.os_lock & OS_LOCKED != 0 { OS_LOCK_KEY } else { 0 });
-        DBGOSDLR.write(self.double_lock);
         load_vfp(&self.vfp);
 
         PMCNTENCLR.write(u32::MAX);

@@ -1,6 +1,7 @@
 //! The loaded vCPU's registers as a trapped instruction sees them, and what can be done to that instruction.
 
 use crate::entry::Frame;
+use crate::observe::Observers;
 use crate::world::GUEST_DEBUG_TRAPS;
 use baton_hal::banked::*;
 use baton_hal::registers::{DFAR, DFSR, IFAR, IFSR, SCTLR, TTBCR, VBAR};
@@ -16,8 +17,9 @@ pub struct Guest {
     pub frame: Frame,
     /// HDCR.
     pub debug_traps: u32,
-    /// Whether it has breakpoints and watchpoints live.
-    pub debugging: bool,
+    pub observers: Observers,
+    /// DBGOSDLR.
+    pub double_lock: bool,
     /// Whether the vGIC has suspended the short cuts.
     pub diverted: bool,
     /// Whether it is waiting for an interrupt.
@@ -56,7 +58,7 @@ impl Guest {
         let mut frame = Frame::new(entry, Psr::masked(mode::SUPERVISOR).with_zero(true));
         frame.r[0] = argument;
         let debug_traps = GUEST_DEBUG_TRAPS | DEFAULT_COUNTERS as u32;
-        Self { frame, debug_traps, debugging: false, diverted: false, standby: false }
+        Self { frame, debug_traps, observers: Observers::NONE, double_lock: false, diverted: false, standby: false }
     }
 
     /// How many event counters it can use.

@@ -52,7 +52,7 @@ pub fn read(register: SystemRegister) -> Option<u32> {
         SystemRegister::MVFR1 => vfp(2),
         SystemRegister::L2ACTLR | SystemRegister::L2PFR if MIDR.read() >> 4 & 0xFFF != CORTEX_A15 => None,
         _ => one_of! {
-            MIDR CTR TCMTR TLBTR REVIDR AIDR CLIDR ACTLR CBAR DBGDIDR PMCR L2CTLR L2ECTLR L2ACTLR L2PFR
+            MIDR CTR TCMTR TLBTR REVIDR AIDR CLIDR ACTLR CBAR DBGDIDR L2CTLR L2ECTLR L2ACTLR L2PFR
             ID_PFR0 ID_PFR1 ID_DFR0 ID_AFR0 ID_MMFR0 ID_MMFR1 ID_MMFR2 ID_MMFR3
             ID_ISAR0 ID_ISAR1 ID_ISAR2 ID_ISAR3 ID_ISAR4 ID_ISAR5
         },

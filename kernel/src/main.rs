@@ -18,6 +18,7 @@ mod guest;
 mod identity;
 mod interrupt;
 mod mmio;
+mod observe;
 mod partition;
 mod peer;
 mod run;

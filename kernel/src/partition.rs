@@ -198,7 +198,10 @@ impl Core {
         while !has_returned(syndrome, frame) {
             let result = match syndrome.class() {
                 class::SVC => self.system_call(activation, frame),
-                class::INTERRUPT if !self.masked => Ok(self.mask_interrupts()),
+                class::INTERRUPT if !self.masked => {
+                    self.mask_interrupts();
+                    Ok(())
+                }
                 class::INTERRUPT if timer::has_fired() => {
                     timer::arm_watchdog();
                     budget.checked_sub(1).map(|rest| budget = rest).ok_or(Cause::Timeout)

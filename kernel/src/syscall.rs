@@ -99,17 +99,11 @@ impl Core {
             }
             IrqRead => result = interrupts(capability, first)? & self.distributor.read(flag()?, first as usize),
             IrqSet => self.distributor.set(flag()?, first as usize, interrupts(capability, first)? & third),
-            IrqClear => {
-                self.distributor.clear(flag()?, first as usize, interrupts(capability, first)? & third);
-                // From here on no core can take what was disabled, which the service may go on to rely on.
-                cpu::dsb();
-            }
+            IrqClear => self.distributor.clear(flag()?, first as usize, interrupts(capability, first)? & third),
             IrqRoute => {
                 let core = if second == u32::MAX { None } else { vcpu::status(vcpu_at(second)?).core() };
                 self.distributor
                     .route(shared_interrupt(capability, first)?, core.map_or(GicInterface::NONE, peer::interface));
-                // Nor can the old target take it.
-                cpu::dsb();
             }
             IrqTrigger => {
                 let _only_writer = TRIGGERS.lock();
@@ -202,10 +196,12 @@ impl Core {
         let register = SystemRegister::from(first);
         let level_exists = |level| require(level < data_levels(CLIDR.read()), first);
         match operation {
-            Operation::RegisterRead => return identity::read(register).ok_or(Cause::BadArgument(first)),
-            Operation::RegisterWrite => {
-                require(register == SystemRegister::PMCR, first).map(|()| PMCR.write(second))?
+            Operation::RegisterRead if register == SystemRegister::PMCR => {
+                return Ok(self.guest.observers.paused_pmcr());
             }
+            Operation::RegisterRead => return identity::read(register).ok_or(Cause::BadArgument(first)),
+            Operation::RegisterWrite => require(register == SystemRegister::PMCR, first)
+                .map(|()| self.guest.observers.set_paused_pmcr(second))?,
             Operation::CacheSize => return level_exists(first >> 1).map(|()| cache::geometry(first).into()),
             Operation::Present => require(first != 0 && identity::present(register, second), first)?,
             Operation::Identify => {

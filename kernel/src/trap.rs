@@ -1,8 +1,8 @@
 //! Routes the guest's traps by HSR class. What nobody claims goes back as the architecture's own refusal.
 
 use crate::partition::Answers;
-use crate::{Core, context, identity, tables};
-use baton_hal::registers::{DBGDSCREXT, HIFAR};
+use crate::{Core, identity, tables};
+use baton_hal::registers::HIFAR;
 use baton_hal::{RegisterSyndrome, Syndrome, class, cpu};
 use baton_tables::{Owner, Route, Routes};
 use ipc::{Event, Hypercall, RegisterWrite, Reply, VcpuId};
@@ -91,8 +91,7 @@ impl Core {
         let register = access.register(coprocessor);
         let written = (!access.read()).then(|| self.guest.register(access.rt()));
 
-        let reply = if let Some(value) = context::pass_through(register, written) {
-            self.guest.debugging = DBGDSCREXT.read() & crate::world::MONITOR_DEBUG != 0;
+        let reply = if let Some(value) = self.guest.access_debug(register, written) {
             if access.read() { Reply::Value(value) } else { Reply::Done }
         } else {
             let route = find(&tables().registers, |route| u32::from(register) & route.first == route.last);

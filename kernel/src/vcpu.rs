@@ -214,9 +214,9 @@ impl Core {
             context.capture(self);
         }
         console::trace("Context Save End", vcpu.index() as u32);
-        mark!("mark_hand_over");
         shared(vcpu).status.store(VcpuStatus::at(Some(to)).into(), SeqCst);
         self.post(to, Chore::Mail);
+        mark!("mark_hand_over");
 
         self.vacate();
         stats::moved(vcpu, self.id.cluster(), to.cluster());

@@ -32,10 +32,10 @@ mod hcr {
     pub const SERVICE: u32 = STAGE_2 | TAKE_INTERRUPTS | DEFAULT_CACHEABLE | TRAP_WFI | TRAP_EVERY_EXCEPTION;
 }
 
-/// HDCR for the guest, less its count of counters: trap PMCR and the debug registers, but not the OS lock.
-pub const GUEST_DEBUG_TRAPS: u32 = 1 << 5 | 1 << 9;
-/// What a service adds: trap the whole PMU, and every debug register and exception.
-const SERVICE_DEBUG_TRAPS: u32 = 1 << 6 | 0b1111 << 8;
+/// HDCR for the guest, less its count of counters: trap PMCR and every debug register.
+pub const GUEST_DEBUG_TRAPS: u32 = 1 << 5 | 0b111 << 9;
+/// What a service adds: trap the whole PMU, and debug exceptions.
+const SERVICE_DEBUG_TRAPS: u32 = 1 << 6 | 1 << 8;
 /// HSTR: every CP15 register that it can trap, and ThumbEE and Jazelle.
 const SERVICE_REGISTER_TRAPS: u32 = 0x3_BFEF;
 /// HCPTR: only the bits that must be one.
@@ -44,8 +44,6 @@ const GUEST_COPROCESSOR_TRAPS: u32 = 0x33FF;
 const SERVICE_COPROCESSOR_TRAPS: u32 = GUEST_COPROCESSOR_TRAPS | 0b11 << 10;
 /// SCTLR: caches and prediction on, and the MMU off as TGE demands.
 const SERVICE_CONTROL: u32 = 0x00C5_187C;
-/// DBGDSCR: breakpoints and watchpoints are live.
-pub const MONITOR_DEBUG: u32 = 1 << 15;
 
 /// Sets up what stays the same from a core's reset on.
 pub fn initialise() {
@@ -83,22 +81,21 @@ impl Core {
     /// Runs `action` with the controls set for services.
     #[inline(always)]
     pub fn among_services<R>(&mut self, action: impl FnOnce(&mut Self) -> R) -> R {
-        let (control, timer_access) = (SCTLR.read(), CNTKCTL.read());
+        let (control, timer_access, process) = (SCTLR.read(), CNTKCTL.read(), FCSEIDR.read());
+        // The real cores have no FCSEIDR, but QEMU's do, and it would shift a service's addresses.
+        FCSEIDR.write(0);
         SCTLR.write(SERVICE_CONTROL);
         CNTKCTL.write(0);
         HCR.write(hcr::SERVICE);
         HSTR.write(SERVICE_REGISTER_TRAPS);
         HCPTR.write(SERVICE_COPROCESSOR_TRAPS);
         HDCR.write(self.guest.debug_traps | SERVICE_DEBUG_TRAPS);
-        if self.guest.debugging {
-            DBGDSCREXT.write(DBGDSCREXT.read() & !MONITOR_DEBUG);
-        }
+        self.guest.observers.pause();
 
         let result = action(self);
 
-        if self.guest.debugging {
-            DBGDSCREXT.write(DBGDSCREXT.read() | MONITOR_DEBUG);
-        }
+        self.guest.observers.resume();
+        FCSEIDR.write(process);
         self.set_guest_controls();
         CNTKCTL.write(timer_access);
         SCTLR.write(control);
