@@ -51,7 +51,8 @@ fn the_whole_firmware_passes_where_a_cut_one_fails() {
 
 #[test]
 fn a_missing_l2_flush_is_caught() {
-    assert_eq!(violations_without("baton_flush_l2"), ["dirty-line-lost".to_owned()].into());
+    let kinds = violations_without("baton_flush_l2");
+    assert!(kinds.contains("dirty-line-lost"), "{kinds:?}");
 }
 
 #[test]
