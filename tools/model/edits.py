@@ -29,6 +29,7 @@ CPU = "target/arm/cpu.c"
 CPUTLB = "accel/tcg/cputlb.c"
 DEBUG = "target/arm/debug_helper.c"
 HELPER = "target/arm/helper.c"
+JUMP_CACHE = "accel/tcg/tb-jmp-cache.h"
 OP_HELPER = "target/arm/op_helper.c"
 PTW = "target/arm/ptw.c"
 ROUND_ROBIN = "accel/tcg/tcg-accel-ops-rr.c"
@@ -37,6 +38,22 @@ TRANSLATE = "target/arm/translate.c"
 ADDRESS = "TCGv addr = gen_aa32_addr(s, a32, opc);"
 EXCLUSIVE_ADDRESS = "taddr = gen_aa32_addr(s, addr, opc);"
 SINGLE_THREADED = "!(tb_cflags(s->base.tb) & CF_PARALLEL)"
+FLUSH_ALL = "tlb_flush(CPU(cpu));"
+FLUSH_GUEST = "tlb_flush_by_mmuidx(CPU(cpu), alle1_tlbmask(env));"
+RETURN_IF_PMU_OFF = "if (!(cpu->env.cp15.c9_pmcr & PMCRE) && !(cpu->env.cp15.mdcr_el2 & MDCR_HPME)) { return; }"
+CLEAR_USED_JUMPS = """
+    for (int word = 0; word < ARRAY_SIZE(jc->used); word++) {
+        unsigned long used = qatomic_read(&jc->used[word]);
+
+        /* Only the core itself forgets: it must not skip entries that another thread has yet to clear. */
+        if (used && cpu == current_cpu) {
+            qatomic_set(&jc->used[word], 0);
+        }
+        for (; used; used &= used - 1) {
+            qatomic_set(&jc->array[word * BITS_PER_LONG + ctzl(used)].tb, NULL);
+        }
+    }
+    return;"""
 
 EDITS = [
     # The board and its hooks.
@@ -96,4 +113,16 @@ EDITS = [
 
     # This count can wrap below zero, which grows the TLB to its limit and makes every flush clear megabytes.
     first(CPUTLB, "tlb_n_used_entries_dec", "if (env_tlb(env)->d[mmu_idx].n_used_entries == 0) { return; }"),
+
+    # Every service call changes HCR and the guest's SCTLR twice. Neither affects HYP's own translations.
+    Edit(HELPER, "do_hcr_write", FLUSH_ALL, FLUSH_GUEST),
+    before(HELPER, "sctlr_write", FLUSH_ALL, f"if (raw_ptr(env, ri) == &env->cp15.sctlr_ns) {{ {FLUSH_GUEST} return; }}"),
+
+    # Each of those flushes also clears a 64 KiB table of jumps. Keep a bitmap, and clear only the entries in use.
+    after(JUMP_CACHE, None, "} array[TB_JMP_CACHE_SIZE];", "unsigned long used[TB_JMP_CACHE_SIZE / BITS_PER_LONG];"),
+    before(JUMP_CACHE, "tb_jmp_cache_set", "#else", "set_bit(hash, jc->used);"),
+    before("accel/tcg/translate-all.c", "tcg_flush_jmp_cache", "for (int i = 0;", CLEAR_USED_JUMPS),
+
+    # A PMU that is off has nothing to do at an exception.
+    *(first(HELPER, f"pmu_{when}_el_change", RETURN_IF_PMU_OFF) for when in ("pre", "post")),
 ]

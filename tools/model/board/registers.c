@@ -68,6 +68,8 @@ static const ARMCPRegInfo added[] = {
       .writefn = l2ctlr_write },
     /* QEMU makes this an alias of MIDR. */
     { "REVIDR", AT(15, 0, 0, 0, 6), .type = REPLACES | ARM_CP_CONST, .access = PL1_R },
+    /* These cores have no fast context switch extension. */
+    { "FCSEIDR", AT(15, 0, 13, 0, 0), .type = REPLACES | ARM_CP_CONST, .access = PL1_RW },
     { "DBGVCR", AT(14, 0, 0, 7, 0), .type = REPLACES, .access = PL1_RW, .fieldoffset = CORE_OFFSET(dbgvcr),
       .accessfn = debug_access },
 };
