@@ -6,6 +6,7 @@ use std::fs;
 
 use object::{Object, ObjectSegment, ObjectSymbol};
 
+use crate::payloads;
 use crate::support::{Baton, Run, baton, example, linux, scratch};
 
 const BX_LR: [u8; 4] = 0xE12F_FF1E_u32.to_le_bytes();
@@ -25,6 +26,14 @@ fn expect_coherent(run: &Run) {
 fn alternate() -> Baton {
     baton(["run", "--cores", "2+2", "--switch-every", "never", "--deterministic", "--check-caches", "--kernel"])
         .arg(example("baton-bare", "alternate"))
+}
+
+/// Unpacking itself is two thirds of the kernel's boot, and is slow under the cache model, so that is done first.
+fn checked_linux(mode: &str, cores: &str, command: &str) -> Run {
+    let folder = scratch();
+    let kernel = folder.path().join("Image");
+    fs::write(&kernel, payloads::image()).unwrap();
+    linux(cores, command).args(["--mode", mode, "--check-caches", "--kernel"]).arg(kernel).run()
 }
 
 /// The kinds of violation when `function` of the secure world returns at once.
@@ -63,7 +72,7 @@ fn a_missing_snoop_enable_is_caught() {
 
 #[test]
 fn linux_stays_coherent_while_it_switches() {
-    let run = linux("2+2", "ls -R /sys/devices | sort | md5sum").arg("--check-caches").run();
+    let run = checked_linux("switch", "2+2", "ls -R /sys/devices | sort | md5sum");
     expect_coherent(&run);
     assert!(run.report().switches >= 10, "{run}");
 }
@@ -71,7 +80,7 @@ fn linux_stays_coherent_while_it_switches() {
 #[test]
 fn linux_stays_coherent_on_both_clusters_and_through_hotplug() {
     let hotplug = "for state in 0 1 0 1; do echo $state >/sys/devices/system/cpu/cpu1/online || exit 1; done";
-    let run = linux("1+1", hotplug).args(["--mode", "mp", "--check-caches"]).run();
+    let run = checked_linux("mp", "1+1", hotplug);
     expect_coherent(&run);
     assert!(run.report().cores[1].resets >= 3, "{run}");
 }

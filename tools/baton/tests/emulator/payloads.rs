@@ -23,7 +23,7 @@ fn xz(arguments: &[&str], input: &[u8]) -> Vec<u8> {
 }
 
 /// The uncompressed kernel, from inside the zImage.
-fn image() -> Vec<u8> {
+pub fn image() -> Vec<u8> {
     let zimage = zimage();
     let start = zimage.windows(6).rposition(|window| window == b"\xfd7zXZ\0").unwrap();
     xz(&["--decompress", "--single-stream"], &zimage[start..])
