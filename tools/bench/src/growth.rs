@@ -25,7 +25,7 @@ pub(crate) struct Growth {
 pub(crate) fn measure(rig: &Rig) -> Result<Vec<Growth>> {
     batch::each("Growth", &CASES, |&(switches, mebibytes)| {
         let words = format!("--cores 1+1 --switch-every {PERIOD} --memory {mebibytes}M");
-        let arguments = format!("mode=busy units=vfp ticks={}", PERIOD * switches + PERIOD / 2);
+        let arguments = format!("mode=busy units=all ticks={}", PERIOD * switches + PERIOD / 2);
         let (log, outcome) = Log::record(rig.payload_options(&words, &arguments)?, &[rig.hand_over])?;
         let moves = Move::all(&log, rig.hand_over);
         let blackout = moves.iter().map(|found| log.cost(&found.blackout()).instructions()).max();

@@ -71,9 +71,7 @@ pub(crate) fn wall() -> Result<Wall> {
     let mut seconds = [Vec::new(), Vec::new()];
     for _ in 0..BOOTS {
         for (words, seconds) in ["", "--mode native"].into_iter().zip(&mut seconds) {
-            let start = std::time::Instant::now();
-            batch::run_cleanly(&running(words, "true")?)?;
-            seconds.push(start.elapsed().as_secs_f64());
+            seconds.push(batch::run_cleanly(&running(words, "true")?)?.elapsed.as_secs_f64());
         }
     }
     let [switching, native] = seconds.map(|mut seconds| *seconds.select_nth_unstable_by(BOOTS / 2, f64::total_cmp).1);

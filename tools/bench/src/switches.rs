@@ -87,8 +87,6 @@ impl Move {
 pub(crate) struct Switches {
     pub blackout: [Path; 2],
     pub blackout_on_four: [Path; 2],
-    /// With the performance counters and a breakpoint in use as well as VFP.
-    pub blackout_all_units: [Path; 2],
     pub requested: [Path; 2],
     pub phases: [BTreeMap<Phase, Path>; 2],
     /// The kernel's part of a call from one service to another, and of its reply.
@@ -97,7 +95,7 @@ pub(crate) struct Switches {
 
 #[derive(Clone, Copy)]
 enum Scenario {
-    Timer { cores: u32, units: &'static str },
+    Timer { cores: u32 },
     Request,
 }
 
@@ -105,21 +103,16 @@ pub(crate) fn measure(rig: &Rig) -> Result<Switches> {
     let vectors = rig.kernel.mark("baton_vectors")?;
     let (trap, resume) =
         (Mark { address: vectors.address + HYP_TRAP, ..vectors }, rig.kernel.mark("mark_service_entry")?);
-    let scenarios = [
-        Scenario::Timer { cores: 4, units: "vfp" },
-        Scenario::Timer { cores: 1, units: "vfp" },
-        Scenario::Timer { cores: 1, units: "all" },
-        Scenario::Request,
-    ];
-    let [four, one, all_units, request] = batch::each_of("Switches", scenarios, |&scenario| {
+    let scenarios = [Scenario::Timer { cores: 4 }, Scenario::Timer { cores: 1 }, Scenario::Request];
+    let [four, one, request] = batch::each_of("Switches", scenarios, |&scenario| {
         let (words, arguments) = match scenario {
-            Scenario::Timer { cores, units } => {
+            Scenario::Timer { cores } => {
                 let period = PERIOD_PER_CORE * (cores + 1);
-                let arguments = format!("mode=busy units={units} ticks={}", period * (SWITCHES + 1) - period / 10);
+                let arguments = format!("mode=busy units=all ticks={}", period * (SWITCHES + 1) - period / 10);
                 (format!("--cores {cores}+{cores} --switch-every {period}"), arguments)
             }
             Scenario::Request => {
-                let arguments = format!("mode=requests units=vfp count={SWITCHES} gap={PERIOD_PER_CORE}");
+                let arguments = format!("mode=requests units=all count={SWITCHES} gap={PERIOD_PER_CORE}");
                 ("--cores 1+1 --switch-every never".to_owned(), arguments)
             }
         };
@@ -137,7 +130,6 @@ pub(crate) fn measure(rig: &Rig) -> Result<Switches> {
     Ok(Switches {
         blackout: paths(&one, Move::blackout)?,
         blackout_on_four: paths(&four, Move::blackout)?,
-        blackout_all_units: paths(&all_units, Move::blackout)?,
         requested: paths(&request, Move::since_exit)?,
         phases: phases.map(|phases| phases.map(|(phase, span)| (phase, rig.path(&one, &[span], 1))).into()),
         ipc: rig.path(&one, &ipc, 1),

@@ -25,3 +25,7 @@ mod check;
 mod containment;
 mod scaffolds;
 mod tutorial;
+mod bench;
+mod experiments;
+mod soak;
+mod tracing;

@@ -60,7 +60,6 @@ fn paths(figures: &Figures) -> Vec<(&'static str, [&Path; 2])> {
         paths.push(("IPC call and reply, kernel's part", [&switches.ipc; 2]));
         paths.extend(big.iter().map(|(phase, path)| (phase_title(*phase), [path, &little[phase]])));
         paths.push(("Blackout on 4+4, worst vCPU", switches.blackout_on_four.each_ref()));
-        paths.push(("Blackout, PMU and breakpoint in use", switches.blackout_all_units.each_ref()));
         paths.push(("HVC #1 to its return", switches.requested.each_ref()));
     }
     paths
@@ -90,7 +89,7 @@ fn profile(title: &str, path: &Path) -> Table {
     let mut functions: Vec<_> = path.profile.iter().filter(|(_, count)| **count > 0).collect();
     functions.sort_by_key(|(_, count)| Reverse(**count));
     let mut table = Table::new(["On big", title]);
-    functions.into_iter().for_each(|(function, &count)| table.row(grouped(count), [function]));
+    functions.into_iter().for_each(|(function, &count)| table.row(grouped(count), [format!("{function:.100}")]));
     table
 }
 

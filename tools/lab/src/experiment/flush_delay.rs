@@ -106,7 +106,7 @@ fn measure(mut options: RunOptions, from: Cluster, delay: u32) -> Result<Point> 
     Ok(point)
 }
 
-/// The shortest delay that no longer one beats by much. The longest cannot be it: nothing shows what lies beyond.
+/// The first delay that comes close to the best. The longest cannot be it: nothing shows what lies beyond.
 fn enough(points: &[Point]) -> Option<u64> {
     let best = points.iter().map(Point::percent).fold(0.0, f64::max);
     points.split_last()?.1.iter().find(|point| best - point.percent() < WORTHWHILE).map(|point| point.delay)
@@ -117,11 +117,10 @@ impl Sweep {
         let (direction, first, last) = (&self.direction, self.points[0], self.points[self.points.len() - 1]);
         match self.points.iter().find(|point| Some(point.delay) == self.enough) {
             Some(point) => format!(
-                "From {direction}, waiting stops paying at {} ticks: the snoop hit rate is then {:.1}%, against {:.1}% at {}.",
+                "From {direction}, waiting stops paying at {} ticks: the snoop hit rate is then {:.1}%, up from {:.1}%.",
                 grouped(point.delay),
                 point.percent(),
-                first.percent(),
-                grouped(first.delay)
+                first.percent()
             ),
             None => {
                 format!("From {direction}, waiting still pays at {} ticks, the longest tried.", grouped(last.delay))
@@ -155,8 +154,9 @@ fn present(data: &Data) -> Result<Findings> {
     let result = data.sweeps.iter().map(Sweep::result).collect::<Vec<_>>().join("\n");
     let reading = format!(
         "After a switch the inbound cluster's caches are empty. While the outbound L2 stays up it can serve their misses \
-         through the CCI; once it is flushed they go to memory. A dashed line marks the shortest delay that no longer \
-         one beats by {WORTHWHILE} percentage point. The flush itself takes time, so there are hits even with no delay."
+         through the CCI; once it is flushed they go to memory. A dashed line marks the first delay that comes \
+         within {WORTHWHILE} percentage point of the best hit rate in the sweep. The flush itself takes time, so there are \
+         hits even with no delay."
     );
     let page = Page::new("Flush delay", &result)
         .figure(&plot)

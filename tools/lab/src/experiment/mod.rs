@@ -49,7 +49,7 @@ struct Common {
     #[arg(long = "package", value_name = "NAME", requires = "exec")]
     packages: Vec<String>,
     /// Without --exec, the workload is a bare-metal program that updates an array of this size at random
-    #[arg(long, value_name = "KIB", default_value_t = 256, conflicts_with = "exec")]
+    #[arg(long, value_name = "KIB", default_value_t = 128, conflicts_with = "exec")]
     #[arg(value_parser = value_parser!(u32).range(1..=4096))]
     working_set: u32,
     /// The switching period in counter ticks
@@ -114,8 +114,8 @@ impl Common {
 
     fn setup(&self) -> Setup {
         let workload = match &self.exec {
-            Some(command) => format!("Linux's boot, then: {command}"),
-            None => format!("random updates of a {} KiB array, on bare metal", self.working_set),
+            Some(command) => format!("Linux's boot, then `{command}`."),
+            None => format!("a bare-metal program whose CPUs all update one {} KiB array at random.", self.working_set),
         };
         Setup { version: VERSION, cores: self.cores.to_string(), switch_every: self.switch_every, workload }
     }
@@ -137,7 +137,7 @@ impl Setup {
     fn describe(&self) -> String {
         let (cores, period) = (&self.cores, crate::table::grouped(self.switch_every.into()));
         let ticks = "A tick is one instruction of any core, or idle time, so every run repeats exactly.";
-        format!("{cores} cores, and a switch every {period} ticks. {ticks} The workload is {}", self.workload)
+        format!("{cores} cores, switching every {period} ticks. {ticks} Workload: {}", self.workload)
     }
 }
 

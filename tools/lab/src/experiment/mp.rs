@@ -142,7 +142,7 @@ impl Data {
                 (format!("{}: {}", run.configuration, core.name), vec![guest, hyp, service, secure])
             })
         });
-        let parts = ["guest", "kernel", "services", "secure world"].map(str::to_owned).into();
+        let parts = ["guest", "Baton's kernel", "services", "secure world"].map(str::to_owned).into();
         Bars { title: "Instructions on each core that ran the guest", parts, bars: bars.collect() }.svg()
     }
 
@@ -150,12 +150,13 @@ impl Data {
         let [big, _, switching, both] = &self.runs[..] else { unreachable!("there are four runs") };
         let misses = |run: &Run| grouped(run.total(|core| core.cache.l2_misses));
         format!(
-            "In MP mode the busiest core ran {:.0}% of the guest instructions that it ran on big only.\n\
-             {} switches took the L2 misses from {} on big only to {}.",
+            "In MP mode the busiest core ran {:.0}% as many guest instructions as the busiest on big only.\n\
+             L2 misses were {} on big only, {} with {} switches, and {} in MP mode.",
             100.0 * fraction(both.busiest(), big.busiest()),
-            grouped(switching.switches),
             misses(big),
             misses(switching),
+            grouped(switching.switches),
+            misses(both),
         )
     }
 }
@@ -173,7 +174,8 @@ fn present(data: &Data) -> Result<Findings> {
     let reading = format!(
         "Counts cover each whole run, from reset to power-off. Firmware instructions include an outbound core's cache \
          flush, which does not hold up the guest. Residency is summed over vCPUs, busy or idle, and all cores share one \
-         counter, so it shows where the guest was and not how fast it ran. In MP mode the guest sees {shown}."
+         counter, so it shows where the guest was and not how fast it ran. A trap is any entry to a service, for an \
+         event or a call as well as for the guest. In MP mode the guest sees {shown}."
     );
     let page = Page::new("One cluster, switching, or both", &result)
         .figure(&plot)

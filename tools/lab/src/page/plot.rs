@@ -82,10 +82,9 @@ impl Canvas {
         self.0 += &format!("<rect {shape} fill=\"{fill}\"><title>{}</title></rect>\n", escaped(tip));
     }
 
-    fn dot(&mut self, (x, y): (f64, f64), fill: &str, tip: &str) {
-        let tip = escaped(tip);
-        self.0 +=
-            &format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3.5\" fill=\"{fill}\"><title>{tip}</title></circle>\n");
+    fn dot(&mut self, (x, y): (f64, f64), radius: f64, fill: &str, tip: &str) {
+        let shape = format!("cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\"");
+        self.0 += &format!("<circle {shape} fill=\"{fill}\"><title>{}</title></circle>\n", escaped(tip));
     }
 
     fn x_axis(&mut self, axis: &Axis, bottom: f64) {
@@ -131,9 +130,11 @@ impl Lines<'_> {
 
         for (index, curve) in self.curves.iter().enumerate() {
             let (colour, place) = (colour(index), |&(x, y): &(u64, f64)| (across.at(x as f64), up.at(y)));
-            canvas.line(curve.points.iter().map(place), &format!("stroke=\"{colour}\" stroke-width=\"2\""));
+            // Each curve is thinner than the one under it, so that both show where they coincide.
+            let width = 2.5 * (self.curves.len() - index) as f64 - 0.5;
+            canvas.line(curve.points.iter().map(place), &format!("stroke=\"{colour}\" stroke-width=\"{width}\""));
             for point in &curve.points {
-                canvas.dot(place(point), colour, &format!("{}: {:.1}%", grouped(point.0), point.1));
+                canvas.dot(place(point), 1.5 + width * 0.8, colour, &format!("{}: {:.1}%", grouped(point.0), point.1));
             }
             if let Some(knee) = curve.points.iter().find(|point| Some(point.0) == curve.knee) {
                 let (x, y) = place(knee);

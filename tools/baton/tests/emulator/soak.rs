@@ -1,0 +1,58 @@
+//! `baton soak` passes in both modes, and fails when the guest is damaged.
+
+use serde_json::Value;
+
+use crate::support::*;
+
+fn soak(arguments: &[&str]) -> (Run, Value) {
+    let folder = scratch();
+    let report = folder.path().join("soak.json");
+    let run = baton(["soak"]).args(arguments).arg("--report").arg(&report).run();
+    let report = std::fs::read(report).unwrap_or_else(|_| panic!("there is no report\n{run}"));
+    (run, serde_json::from_slice(&report).unwrap())
+}
+
+fn expect_pass(arguments: &[&str]) -> Value {
+    let (run, report) = soak(arguments);
+    run.expect_status(0);
+    assert_eq!(report["passed"], true);
+    for work in ["rounds", "hotplugs", "ipis", "forks"] {
+        assert!(report[work].as_u64() > Some(0), "{work}: {report}");
+    }
+    report
+}
+
+fn expect_failure(damage: &str, kind: &str) {
+    let (run, report) = soak(&["--cores", "1+1", "--switch-every", "6000000", "--switches", "1", "--also", damage]);
+    run.expect_status(1);
+    assert!(report["failure"].as_str().is_some_and(|why| why.starts_with(kind)), "{run}");
+}
+
+#[test]
+fn it_passes_while_switching() {
+    let report = expect_pass(&["--cores", "2+2", "--switches", "100"]);
+    assert!(report["switches"].as_u64() >= Some(100), "{report}");
+}
+
+#[test]
+fn it_passes_on_both_clusters_at_once() {
+    let report = expect_pass(&["--mode", "mp", "--cores", "2+1", "--seconds", "1"]);
+    assert_eq!(report["run"]["switches"], 0);
+}
+
+#[test]
+fn changed_memory_fails_it() {
+    expect_failure("printf 'damage' | dd of=/tmp/reference bs=1 seek=70000 conv=notrunc", "mismatch");
+}
+
+#[test]
+fn a_kernel_crash_fails_it() {
+    expect_failure("echo c >/proc/sysrq-trigger", "oops");
+}
+
+#[test]
+fn a_goal_that_cannot_be_reached_is_refused() {
+    for never in [["--mode", "mp"], ["--switch-every", "never"]] {
+        baton(["soak", "--switches", "5"]).args(never).run().expect_refusal(&["--switches", "--seconds"]);
+    }
+}
