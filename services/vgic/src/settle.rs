@@ -92,7 +92,7 @@ impl Vgic {
             }
         } else {
             reachable = 0;
-            for irq in bank.irqs(mask) {
+            for irq in bank.irqs(mask & bank.live()) {
                 let target = choose(bank.targets_of(irq), self.online, vcpu);
                 let needed = (wanted | bank.active) & irq.bit() != 0;
                 let home = if bank.acknowledged & irq.bit() != 0 { Some(vcpu) } else { target.filter(|_| needed) };
