@@ -8,31 +8,43 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 pub struct Message {
     /// Which variant.
     pub tag: u32,
-    /// The variant's payload, padded with zeros so that nothing leaks.
+    /// The variant's payload. What follows it means nothing.
     pub body: [u32; 7],
 }
 
 impl Message {
-    /// Packs `payload`.
+    /// Packs `payload`, and leaves the rest of the body as it was.
     #[inline(always)]
-    pub fn new<T: IntoBytes + Immutable>(tag: u32, payload: &T) -> Self {
-        let mut body = [0; 7];
+    pub fn pack<T: IntoBytes + Immutable>(&mut self, tag: u32, payload: &T) {
         const { assert!(size_of::<T>() <= size_of::<[u32; 7]>(), "the payload does not fit in a message") };
-        body.as_mut_bytes()[..size_of::<T>()].copy_from_slice(payload.as_bytes());
-        Self { tag, body }
+        self.tag = tag;
+        // By way of words, whose alignment the compiler knows, where it would copy bytes one at a time.
+        let (mut words, used) = ([0u32; 7], size_of::<T>().div_ceil(4));
+        words.as_mut_bytes()[..size_of::<T>()].copy_from_slice(payload.as_bytes());
+        self.body[..used].copy_from_slice(&words[..used]);
     }
 
     /// Unpacks a payload.
     #[inline(always)]
     pub fn payload<T: FromBytes>(&self) -> Option<T> {
-        T::read_from_prefix(self.body.as_bytes()).ok().map(|(payload, _)| payload)
+        // By way of a copy, for the same reason.
+        let body = self.body;
+        T::read_from_prefix(body.as_bytes()).ok().map(|(payload, _)| payload)
     }
 }
 
 /// An enum that travels as a [`Message`]. [`protocol!`](crate::protocol!) implements it.
 pub trait Protocol: Sized {
-    /// Packs it.
-    fn encode(&self) -> Message;
+    /// Packs it over an old message. The receiver must be one that may see what is left of that.
+    fn encode_over(&self, message: &mut Message);
+
+    /// Packs it, padded with zeros.
+    fn encode(&self) -> Message {
+        let mut message = Message::default();
+        self.encode_over(&mut message);
+        message
+    }
+
     /// Unpacks it, if the tag is known.
     fn decode(message: &Message) -> Option<Self>;
 }
@@ -68,9 +80,9 @@ macro_rules! protocol {
 
         impl $crate::Protocol for $name {
             #[inline(always)]
-            fn encode(&self) -> $crate::Message {
+            fn encode_over(&self, message: &mut $crate::Message) {
                 match *self {
-                    $(Self::$variant $(($field))? => $crate::Message::new($tag, &($($field)?)),)*
+                    $(Self::$variant $(($field))? => message.pack($tag, &($($field)?)),)*
                 }
             }
 

@@ -8,7 +8,7 @@ use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use zerocopy::TryFromBytes;
 
-/// Only ever used for whole reads and writes, so no reference to the page lives across a system call.
+/// No reference into it lives across a system call.
 const PAGE: *mut Page = abi::PAGE as *mut Page;
 
 /// Makes a [`Service`] into a program: its entry point, its header and its panic handler.
@@ -37,22 +37,28 @@ macro_rules! main {
 #[inline(always)]
 pub fn serve<S: Service>(state: &mut Option<S>) -> ! {
     // SAFETY: the kernel maps the page and hands it over at entry; any bits are valid for these fields.
-    let (message, origin) = unsafe { ((*PAGE).message, (*PAGE).origin) };
-    let reply = match (Event::decode(&message), state) {
-        (Some(Event::Start | Event::Restart), state) => start(state, origin),
-        (Some(event), Some(service)) => service.handle(&mut Svc, origin, event),
+    let (message, origin) = unsafe { (&(*PAGE).message, (*PAGE).origin) };
+    let Some(service) = state else { start(state, origin) };
+    finish(match Event::decode(message) {
+        Some(Event::Start | Event::Restart) => start(state, origin),
+        Some(event) => service.handle(&mut Svc, origin, event),
         // An event from a later kernel, which this service cannot have been routed on purpose.
-        _ => Reply::Refuse,
-    };
-    // SAFETY: the page is ours until the system call.
-    unsafe { (*PAGE).message = reply.encode() };
-    // SAFETY: the kernel does not come back here; the next event starts at the entry point.
-    unsafe { asm!("svc #0", in("r12") abi::RETURN, options(noreturn, nostack)) }
+        None => Reply::Refuse,
+    })
+}
+
+#[inline(always)]
+fn finish(reply: Reply) -> ! {
+    // SAFETY: the page is ours until the system call, from which the kernel does not come back here.
+    unsafe {
+        reply.encode_over(&mut (*PAGE).message);
+        asm!("svc #0", in("r12") abi::RETURN, options(noreturn, nostack))
+    }
 }
 
 #[cold]
 #[inline(never)]
-fn start<S: Service>(state: &mut Option<S>, origin: crate::Origin) -> Reply {
+fn start<S: Service>(state: &mut Option<S>, origin: crate::Origin) -> ! {
     // SAFETY: the page is ours, and these are plain bytes.
     let bytes = unsafe { (*PAGE).setup };
     let Ok(setup) = Setup::try_read_from_bytes(&bytes) else { panic!("the kernel sent a malformed set-up") };
@@ -68,7 +74,7 @@ fn start<S: Service>(state: &mut Option<S>, origin: crate::Origin) -> Reply {
         Some(service) => service.recover(&mut Svc, &setup, origin),
         None => *state = Some(S::start(&mut Svc, &setup)),
     }
-    Reply::Done
+    finish(Reply::Done)
 }
 
 /// Tells the kernel why the service is giving up.

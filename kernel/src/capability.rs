@@ -4,7 +4,7 @@ use crate::fault::Cause;
 use crate::partition::{self, Activation};
 use crate::tables;
 use baton_tables::Capability;
-use ipc::{Event, IrqId, Kind, Loan, Message, Protocol, RawHandle, Rights};
+use ipc::{Event, IrqId, Kind, Loan, RawHandle, Rights};
 
 /// A capability on loan, and the handle that the borrower knows it by.
 #[derive(Clone, Copy)]
@@ -14,11 +14,11 @@ pub struct Borrowed {
 }
 
 impl Borrowed {
-    /// Gives the loan a handle that no earlier one had, and names it in the call in `message`.
-    pub fn new(capability: Capability, serial: u32, message: &mut Message) -> Self {
+    /// Gives the loan a handle that no earlier one had, and names it in the call that `event` is.
+    pub fn new(capability: Capability, serial: u32, event: &mut Event) -> Self {
         let handle = RawHandle::loan(capability.kind, serial);
-        if let Some(Event::Call(call)) = Event::decode(message) {
-            *message = Event::Call(call.with_loan(handle)).encode();
+        if let Event::Call(call) = event {
+            *call = call.with_loan(handle);
         }
         Self { handle, capability }
     }

@@ -7,6 +7,7 @@ use baton_decode::Instruction;
 use baton_hal::board::Span;
 use baton_hal::registers::{ATS12NSOPR, DCCIMVAC, HDFAR, HPFAR, PAR};
 use baton_hal::{AbortSyndrome, Syndrome, cpu};
+use baton_tables::Owner;
 use ipc::{Access, Event, Reply, VcpuId};
 
 const IN_PAGE: u32 = 0xFFF;
@@ -88,9 +89,10 @@ impl Core {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn load(&mut self, syndrome: Syndrome, address: u32, size: u32, signed: bool) -> Result<u32, Failure> {
-        let value = self.device_access(syndrome, address, size, 0, Event::Read, Answers::ONE_VALUE)?;
+        let (owner, access) = route(syndrome, address, size, 0)?;
+        let value = outcome(self.ask(owner, Event::Read(access), Answers::ONE_VALUE))?;
         let value = self.lanes(value, size);
         let unused = unused_bits(size);
         Ok(if signed { ((value << unused) as i32 >> unused) as u32 } else { value })
@@ -103,7 +105,8 @@ impl Core {
             self.send_sgi(vcpu, value.into());
             return Ok(());
         }
-        self.device_access(syndrome, address, size, value, Event::Write, Answers::NO_VALUE).map(drop)
+        let (owner, access) = route(syndrome, address, size, value)?;
+        outcome(self.ask_at_leisure(owner, Event::Write(access), Answers::NO_VALUE)).map(drop)
     }
 
     /// The low `size` bytes of `value`, turned between the guest's byte order and a device's.
@@ -112,30 +115,28 @@ impl Core {
         let unused = unused_bits(size);
         if self.guest.frame.psr.big_endian() { value.swap_bytes() >> unused } else { value << unused >> unused }
     }
+}
 
-    #[inline(always)]
-    fn device_access(
-        &mut self,
-        syndrome: Syndrome,
-        address: u32,
-        size: u32,
-        value: u32,
-        event: fn(Access) -> Event,
-        answers: Answers,
-    ) -> Result<u32, Failure> {
-        if size > 4 || address & size.wrapping_sub(1) != 0 {
-            return Err(Failure::Abort);
-        }
-        let (owner, base) = match trap::find_range(&tables().addresses, address) {
-            Some(route) => (route.owner, route.first),
-            None => (trap::class_owner(syndrome), 0),
-        };
-        match self.ask(owner, event(Access { base, offset: address.wrapping_sub(base), size, value }), answers) {
-            Reply::Value(value) => Ok(value),
-            Reply::Done => Ok(0),
-            Reply::Retry => Err(Failure::Retry),
-            Reply::Refuse | Reply::Values(_) => Err(Failure::Abort),
-        }
+/// Who emulates `address`, and the access as they are to see it.
+#[inline(always)]
+fn route(syndrome: Syndrome, address: u32, size: u32, value: u32) -> Result<(Owner, Access), Failure> {
+    if size > 4 || address & size.wrapping_sub(1) != 0 {
+        return Err(Failure::Abort);
+    }
+    let (owner, base) = match trap::find_range(&tables().addresses, address) {
+        Some(route) => (route.owner, route.first),
+        None => (trap::class_owner(syndrome), 0),
+    };
+    Ok((owner, Access { base, offset: address.wrapping_sub(base), size, value }))
+}
+
+#[inline(always)]
+fn outcome(reply: Reply) -> Result<u32, Failure> {
+    match reply {
+        Reply::Value(value) => Ok(value),
+        Reply::Done => Ok(0),
+        Reply::Retry => Err(Failure::Retry),
+        Reply::Refuse | Reply::Values(_) => Err(Failure::Abort),
     }
 }
 

@@ -3,32 +3,41 @@
 use crate::capability::Borrowed;
 use crate::entry::{self, Frame};
 use crate::fault::{Cause, Fault};
-use crate::{Core, console, tables, timer, world};
+use crate::{Core, console, tables, timer};
+use baton_hal::registers::VTTBR;
 use baton_hal::{Psr, Syndrome, class, mode};
 use baton_tables::{Capability, Lifecycle, MAX_SERVICES, OnFault, Owner, Service};
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use ipc::abi::{self, Page};
-use ipc::{Call, Event, Message, Origin, Protocol, RawHandle, Reply, Setup};
+use ipc::{Call, Event, Message, Protocol, RawHandle, Reply, Setup};
 use spin::mutex::SpinMutex;
 
-/// What the kernel keeps of a service. Whoever holds its lock owns the service's stack and message page. Calls form no
-/// cycles, so neither do waits for these locks.
+/// What the kernel needs to run a service, gathered from the tables at its start.
+#[repr(C)]
 pub struct Partition {
     /// Its registers at every entry.
     start: Frame,
-    /// False before its start, and once it is disabled.
-    alive: bool,
+    vttbr: u64,
+    /// The address of its message page, or 0 before its start and once it is disabled.
+    page: u32,
     restarts: u16,
     loans: u32,
 }
 
-static PARTITIONS: [SpinMutex<Partition>; MAX_SERVICES] =
-    [const { SpinMutex::new(Partition { start: Frame::new(0, Psr::new()), alive: false, restarts: 0, loans: 0 }) };
-        MAX_SERVICES];
+/// Whoever holds the lock owns the service's stack and message page. Calls form no cycles, so neither do waits for it.
+/// The size is a power of two for the sake of indexing, and keeps two services' locks out of one cache line.
+#[repr(C, align(128))]
+struct Slot {
+    partition: SpinMutex<Partition>,
+    /// How many events it has had. Written under the lock, and read without, even while the service hangs.
+    calls: AtomicU32,
+}
 
-/// How many events each service has had. Written under its lock, and read without, even while it hangs.
-static CALLS: [AtomicU32; MAX_SERVICES] = [const { AtomicU32::new(0) }; MAX_SERVICES];
+static SLOTS: [Slot; MAX_SERVICES] = [const {
+    let partition = Partition { start: Frame::new(0, Psr::new()), vttbr: 0, page: 0, restarts: 0, loans: 0 };
+    Slot { partition: SpinMutex::new(partition), calls: AtomicU32::new(0) }
+}; MAX_SERVICES];
 
 /// Every service, callees before their callers.
 pub fn all() -> impl Iterator<Item = Owner> {
@@ -53,22 +62,31 @@ pub fn name(service: Owner) -> &'static str {
 }
 
 pub fn calls(service: Owner) -> u32 {
-    CALLS[index(service)].load(Relaxed)
+    SLOTS[index(service)].calls.load(Relaxed)
 }
 
-/// The replies that fit an event, as a bit for each tag.
+/// The replies that fit an event. `Refuse` and `Retry` always do.
 #[derive(Clone, Copy)]
-pub struct Answers(u32);
+pub struct Answers {
+    done: bool,
+    value: bool,
+    values: bool,
+}
 
 impl Answers {
-    pub const ALL: Self = Self(0b11111);
-    pub const ALL_BUT_VALUES: Self = Self(0b11011);
-    pub const NO_VALUE: Self = Self(0b11001);
-    pub const ONE_VALUE: Self = Self(0b11010);
+    pub const ALL: Self = Self { done: true, value: true, values: true };
+    pub const ALL_BUT_VALUES: Self = Self { values: false, ..Self::ALL };
+    pub const NO_VALUE: Self = Self { done: true, value: false, values: false };
+    pub const ONE_VALUE: Self = Self { done: false, value: true, values: false };
 
     #[inline(always)]
-    fn allow(self, reply: &Message) -> bool {
-        self.0.unbounded_shr(reply.tag) & 1 != 0
+    fn allow(self, reply: Reply) -> bool {
+        match reply {
+            Reply::Done => self.done,
+            Reply::Value(_) => self.value,
+            Reply::Values(_) => self.values,
+            Reply::Refuse | Reply::Retry => true,
+        }
     }
 }
 
@@ -89,104 +107,114 @@ impl Activation {
 
 impl Core {
     /// Has `owner` handle `event`, and gives one of `answers`. Nobody, and a disabled service, refuse.
+    ///
+    /// This is the path of a hot trap, and each use is a copy of it.
     #[inline(always)]
     pub fn ask(&mut self, owner: Owner, event: Event, answers: Answers) -> Reply {
-        let mut message = event.encode();
-        self.exchange(owner, &mut message, answers);
-        Reply::decode(&message).unwrap_or(Reply::Refuse)
+        let guests = self.leave_guest();
+        let reply = self.deliver(owner, event, answers, None);
+        self.return_to_guest(guests);
+        reply
+    }
+
+    /// The same, where a few more instructions do not matter.
+    #[inline(never)]
+    pub fn ask_at_leisure(&mut self, owner: Owner, event: Event, answers: Answers) -> Reply {
+        let guests = self.leave_guest();
+        let reply = self.deliver_at_leisure(owner, &event, answers, None);
+        self.return_to_guest(guests);
+        reply
     }
 
     /// The same, for an event that is not a trap.
-    #[inline(never)]
     pub fn tell(&mut self, owner: Owner, event: Event) -> Reply {
-        self.ask(owner, event, Answers::ALL)
+        self.ask_at_leisure(owner, event, Answers::ALL)
     }
 
     /// Gives `event` to each of its subscribers.
     pub fn publish(&mut self, topic: Lifecycle, event: Event) {
-        self.among_services(|core| {
-            for &owner in tables().subscribers[topic as usize].iter().take_while(|&&owner| owner != Owner::NOBODY) {
-                core.deliver_anywhere(owner, &mut event.encode(), Answers::ALL, None);
-            }
-        });
-    }
-
-    #[inline(never)]
-    fn exchange(&mut self, owner: Owner, message: &mut Message, answers: Answers) {
-        self.among_services(|core| core.deliver(owner, message, answers, None));
+        for &owner in tables().subscribers[topic as usize].iter().take_while(|&&owner| owner != Owner::NOBODY) {
+            self.tell(owner, event);
+        }
     }
 
     /// Serves a call from the running service `caller` to `callee`.
-    pub fn call(&mut self, caller: Owner, callee: Owner, request: &Message, loan: Option<Capability>) -> Message {
-        let mut message = Event::Call(Call::new(request, RawHandle::NONE)).encode();
-        self.deliver_anywhere(callee, &mut message, Answers::ALL, loan.as_ref());
-        world::select_service(caller, description(caller).map);
-        message
+    pub fn call(&mut self, caller: Owner, callee: Owner, request: &Message, loan: Option<Capability>) -> Reply {
+        let call = Event::Call(Call::new(request, RawHandle::NONE));
+        let reply = self.deliver_at_leisure(callee, &call, Answers::ALL, loan.as_ref());
+        VTTBR.write(vttbr(caller));
+        reply
     }
 
     pub fn start_partition(&mut self, service: Owner) {
         {
-            let mut partition = PARTITIONS[index(service)].lock();
-            partition.start = Frame::new(description(service).entry, Psr::masked(mode::USER));
+            let (mut partition, description) = (SLOTS[index(service)].partition.lock(), description(service));
+            partition.start = Frame::new(description.entry, Psr::masked(mode::USER));
             partition.start.sp = abi::STACK_TOP;
-            partition.alive = true;
+            (partition.vttbr, partition.page) = (vttbr(service), description.page);
             write_setup(service);
         }
         self.tell(service, Event::Start);
     }
 
-    /// One copy of [`deliver`](Self::deliver) for the paths that are not hot.
     #[inline(never)]
-    fn deliver_anywhere(&mut self, owner: Owner, message: &mut Message, answers: Answers, loan: Option<&Capability>) {
-        self.deliver(owner, message, answers, loan);
+    fn deliver_at_leisure(
+        &mut self,
+        owner: Owner,
+        event: &Event,
+        answers: Answers,
+        loan: Option<&Capability>,
+    ) -> Reply {
+        self.deliver(owner, *event, answers, loan)
     }
 
-    /// Replaces the event in `message` by the reply.
     #[inline(always)]
-    fn deliver(&mut self, owner: Owner, message: &mut Message, answers: Answers, loan: Option<&Capability>) {
-        let Some(mut partition) = PARTITIONS.get(usize::from(owner.0)).map(SpinMutex::lock).filter(|it| it.alive)
-        else {
-            return *message = Reply::Refuse.encode();
-        };
-        let calls = &CALLS[index(owner)];
-        calls.store(calls.load(Relaxed).wrapping_add(1), Relaxed);
-        if let Err(fault) = self.activate(owner, &mut partition, message, answers, loan) {
-            self.contain(owner, &mut partition, fault, message, answers, loan);
+    fn deliver(&mut self, owner: Owner, event: Event, answers: Answers, loan: Option<&Capability>) -> Reply {
+        let Some(slot) = SLOTS.get(usize::from(owner.0)) else { return Reply::Refuse };
+        let mut partition = slot.partition.lock();
+        if partition.page == 0 {
+            return Reply::Refuse;
+        }
+        slot.calls.store(slot.calls.load(Relaxed).wrapping_add(1), Relaxed);
+        match self.activate(owner, &mut partition, event, answers, loan) {
+            Ok(reply) => reply,
+            Err(fault) => self.contain(owner, &mut partition, fault, event, answers, loan),
         }
     }
 
-    /// Runs the service once. If it faults, `message` still holds the event.
+    /// Runs the service once.
     #[inline(always)]
     fn activate(
         &mut self,
         service: Owner,
         partition: &mut Partition,
-        message: &mut Message,
+        mut event: Event,
         answers: Answers,
         loan: Option<&Capability>,
-    ) -> Result<(), Fault> {
+    ) -> Result<Reply, Fault> {
         let loan = loan.map(|&capability| {
             partition.loans = partition.loans.wrapping_add(1);
-            Borrowed::new(capability, partition.loans, message)
+            Borrowed::new(capability, partition.loans, &mut event)
         });
-        let activation = Activation { service, loan };
-        let page = activation.page();
+        let page = partition.page as *mut Page;
         // SAFETY: the builder maps the page, and the lock makes it ours until the service is entered.
-        unsafe { ((*page).message, (*page).origin) = (*message, Origin::new(self.id, self.vcpu)) };
-        world::select_service(service, description(service).map);
+        unsafe {
+            event.encode_over(&mut (*page).message);
+            (*page).origin = self.origin;
+        }
+        VTTBR.write(partition.vttbr);
 
         let mut frame = MaybeUninit::uninit();
         let (syndrome, frame) = entry::start_service(&partition.start, &mut frame);
         if !has_returned(syndrome, frame) {
-            self.attend(&activation, syndrome, frame)?;
+            self.attend(&Activation { service, loan }, syndrome, frame)?;
         }
         // SAFETY: the service has returned, so the page is ours again. Any bits are a valid message.
         let reply = unsafe { &(*page).message };
-        if !answers.allow(reply) {
-            return Err(Fault::new(Cause::MalformedReply(reply.tag), frame));
+        match Reply::decode(reply) {
+            Some(decoded) if answers.allow(decoded) => Ok(decoded),
+            _ => Err(Fault::new(Cause::MalformedReply(reply.tag), frame)),
         }
-        *message = *reply;
-        Ok(())
     }
 
     /// Serves the service's system calls and watches its time, until it returns or faults.
@@ -223,30 +251,34 @@ impl Core {
         service: Owner,
         partition: &mut Partition,
         mut fault: Fault,
-        message: &mut Message,
+        event: Event,
         answers: Answers,
         loan: Option<&Capability>,
-    ) {
+    ) -> Reply {
         let description = description(service);
         if description.on_fault == OnFault::Disable {
             fault.report(service, OnFault::Disable);
-            partition.alive = false;
-            return *message = Reply::Refuse.encode();
+            partition.page = 0;
+            return Reply::Refuse;
         }
         if description.on_fault == OnFault::Restart && partition.restarts < description.restarts {
             fault.report(service, OnFault::Restart);
             partition.restarts += 1;
             write_setup(service);
-            let mut restart = Event::Restart.encode();
-            let mut steps = [(&mut restart, Answers::ALL, None), (message, answers, loan)].into_iter();
-            match steps.try_for_each(|(event, answers, loan)| self.activate(service, partition, event, answers, loan)) {
-                Ok(()) => return,
+            let mut steps = [(Event::Restart, Answers::ALL, None), (event, answers, loan)].into_iter();
+            match steps.try_fold(Reply::Done, |_, step| self.activate(service, partition, step.0, step.1, step.2)) {
+                Ok(reply) => return reply,
                 Err(again) => fault = again,
             }
         }
         fault.report(service, OnFault::Halt);
         console::halt(format_args!("the {} service faulted", name(service)));
     }
+}
+
+/// VTTBR for `service`. The guest has VMID 0.
+fn vttbr(service: Owner) -> u64 {
+    (u64::from(service.0) + 1) << 48 | u64::from(description(service).map)
 }
 
 #[inline(always)]

@@ -7,7 +7,7 @@ use crate::{entry, partition, tables, world};
 use baton_hal::drivers::gic::{CpuInterface, Distributor, VirtualControl};
 use baton_hal::{Mmio, class, cpu};
 use baton_tables::Owner;
-use ipc::{CoreId, Event, VcpuId};
+use ipc::{CoreId, Event, Origin, VcpuId};
 
 /// All that one core keeps to itself. It does not outlive the core's power.
 pub struct Core {
@@ -16,6 +16,8 @@ pub struct Core {
     pub id: CoreId,
     /// The loaded vCPU.
     pub vcpu: Option<VcpuId>,
+    /// The two above, as every event carries them.
+    pub origin: Origin,
     /// The vCPU that this core has started or pulled. There is one at most between resets, so a vCPU never meets TLB
     /// entries, instruction cache lines or predictions from before.
     pub claimed: Option<VcpuId>,
@@ -26,6 +28,8 @@ pub struct Core {
     pub masked: bool,
     /// HCR while the guest runs.
     pub guest_traps: u32,
+    /// VTTBR while the guest runs.
+    pub guest_map: u32,
     /// The service that asked for this core's shutdown.
     pub shutdown_asker: Owner,
     pub distributor: Distributor,
@@ -41,11 +45,13 @@ impl Core {
             guest: Guest::reset(0, 0),
             id,
             vcpu: None,
+            origin: Origin::new(id, None),
             claimed: None,
             chores: Chores::NONE,
             clock: Clock::IDLE,
             masked: false,
             guest_traps: world::guest_traps(),
+            guest_map: tables().guest_map,
             shutdown_asker: Owner::NOBODY,
             distributor: Distributor(device(tables().distributor)),
             interface: CpuInterface(device(tables().cpu_interface)),

@@ -16,7 +16,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use ipc::abi::{self, Operation};
 use ipc::gic::{Control, Flag, LIST_REGISTERS, ListRegister};
 use ipc::protocol::secure::{OK, SMC_SEC_IS_OFF, SMC_SEC_SAVE};
-use ipc::{CoreId, IrqId, MAX_CORES, MAX_IRQS, RawHandle, SystemRegister, VcpuId};
+use ipc::{CoreId, IrqId, MAX_CORES, MAX_IRQS, Protocol, RawHandle, SystemRegister, VcpuId};
 use spin::mutex::SpinMutex;
 
 /// Sixteen interrupts share each of the distributor's configuration registers.
@@ -81,7 +81,7 @@ impl Core {
                 let (request, loan) = unsafe { ((*page).message, (*page).loan) };
                 let reply = self.call(service, Owner(capability.base as u8), &request, activation.lend(loan)?);
                 // SAFETY: it is still ours, as the caller has not run meanwhile.
-                unsafe { (*page).message = reply };
+                unsafe { (*page).message = reply.encode() };
             }
 
             MemorySize => result = capability.size,

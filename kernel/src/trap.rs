@@ -10,16 +10,13 @@ use ipc::{Event, Hypercall, RegisterWrite, Reply, VcpuId};
 /// What the SMC calling convention returns for an unknown function.
 const NOT_SUPPORTED: u32 = u32::MAX;
 
-/// The first of `routes` that `matches`.
-#[inline(always)]
-pub fn find(routes: &'static Routes, matches: impl Fn(&Route) -> bool) -> Option<&'static Route> {
-    routes.iter().take_while(|route| route.owner != Owner::NOBODY).find(|route| matches(route))
-}
-
-/// The route whose range has `number`.
+/// The route whose range has `number`. The entry that ends a list has every number.
 #[inline(always)]
 pub fn find_range(routes: &'static Routes, number: u32) -> Option<&'static Route> {
-    find(routes, |route| route.first <= number && number <= route.last)
+    routes
+        .iter()
+        .find(|route| route.first <= number && number <= route.last)
+        .filter(|route| route.owner != Owner::NOBODY)
 }
 
 /// Who gets the traps of this class that no narrower route takes.
@@ -34,13 +31,8 @@ impl Core {
             self.withdraw_dropped_levels();
         }
         match syndrome.class() {
-            class::HVC => self.hypercall(syndrome, syndrome.immediate().into()),
+            class::HVC | class::SMC => self.hypercall(syndrome),
             class::DATA_ABORT => self.data_abort(vcpu, syndrome),
-            class::SMC => {
-                // An HVC has completed when it traps, and an SMC has not. Its immediate is not reported.
-                self.guest.skip(4);
-                self.hypercall(syndrome, 0);
-            }
             class::PREFETCH_ABORT => self.guest.raise_prefetch_abort(HIFAR.read()),
             ..=class::LAST_CONDITIONAL if !syndrome.passes_condition(self.guest.frame.psr) => {
                 self.guest.skip(syndrome.length())
@@ -53,18 +45,25 @@ impl Core {
     }
 
     #[inline(always)]
-    fn hypercall(&mut self, syndrome: Syndrome, immediate: u32) {
+    fn hypercall(&mut self, syndrome: Syndrome) {
+        let mut immediate = syndrome.immediate().into();
+        if syndrome.class() == class::SMC {
+            // An HVC has completed when it traps, and an SMC has not. Its immediate is not reported.
+            self.guest.skip(4);
+            immediate = 0;
+        }
         let [r0, r1, r2, r3, ..] = self.guest.frame.r;
         let route = match immediate {
             0 => find_range(&tables().functions, r0),
             _ => find_range(&tables().immediates, immediate),
         };
-        let (owner, arguments, answers) = match route {
-            Some(route) if route.arguments == 0 => (route.owner, [0; 4], Answers::ALL_BUT_VALUES),
-            Some(route) => (route.owner, [r0, r1, r2, r3], Answers::ALL),
-            None => (class_owner(syndrome), [r0, r1, r2, r3], Answers::ALL),
+        let event = |arguments| Event::Hypercall(Hypercall { immediate, arguments });
+        let reply = match route {
+            Some(route) if route.arguments != 0 => self.ask(route.owner, event([r0, r1, r2, r3]), Answers::ALL),
+            Some(route) => self.ask_at_leisure(route.owner, event([0; 4]), Answers::ALL_BUT_VALUES),
+            None => self.ask_at_leisure(class_owner(syndrome), event([r0, r1, r2, r3]), Answers::ALL),
         };
-        match self.ask(owner, Event::Hypercall(Hypercall { immediate, arguments }), answers) {
+        match reply {
             Reply::Done => {}
             Reply::Value(value) => self.guest.frame.r[0] = value,
             Reply::Values(values) => self.guest.frame.r[..4].copy_from_slice(&values),
@@ -94,13 +93,15 @@ impl Core {
         let reply = if let Some(value) = self.guest.access_debug(register, written) {
             if access.read() { Reply::Value(value) } else { Reply::Done }
         } else {
-            let route = find(&tables().registers, |route| u32::from(register) & route.first == route.last);
+            let route = tables().registers.iter().find(|route| u32::from(register) & route.first == route.last);
             let owner = route.map_or(class_owner(syndrome), |route| route.owner);
             match written {
-                Some(value) => {
-                    self.ask(owner, Event::RegisterWrite(RegisterWrite { register, value }), Answers::NO_VALUE)
-                }
-                None => self.ask(owner, Event::RegisterRead(register), Answers::ONE_VALUE),
+                Some(value) => self.ask_at_leisure(
+                    owner,
+                    Event::RegisterWrite(RegisterWrite { register, value }),
+                    Answers::NO_VALUE,
+                ),
+                None => self.ask_at_leisure(owner, Event::RegisterRead(register), Answers::ONE_VALUE),
             }
         };
         self.finish(syndrome, reply);
@@ -121,7 +122,7 @@ impl Core {
         let (owner, waits) = (class_owner(syndrome), syndrome.class() == class::WAIT);
         let reply = match owner {
             Owner::NOBODY => Reply::Refuse,
-            _ => self.ask(owner, Event::Trap(syndrome.into()), Answers::NO_VALUE),
+            _ => self.ask_at_leisure(owner, Event::Trap(syndrome.into()), Answers::NO_VALUE),
         };
         if waits && reply != Reply::Retry {
             self.enter_standby(vcpu);

@@ -13,7 +13,7 @@ use baton_tables::{Lifecycle, Owner};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32};
 use ipc::gic::{Control, HypControl};
-use ipc::{Event, MAX_VCPUS, Moved, VcpuId, VcpuStatus};
+use ipc::{Event, MAX_VCPUS, Moved, Origin, VcpuId, VcpuStatus};
 use spin::mutex::SpinMutex;
 
 /// Names this point in the code for benchmarks and debuggers. It adds no instruction.
@@ -86,7 +86,8 @@ impl Core {
         let claimed =
             self.claimed.is_none() && change_status(vcpu, VcpuStatus::at(None), VcpuStatus::at(Some(self.id)));
         if claimed {
-            (self.claimed, self.vcpu, self.guest) = (Some(vcpu), Some(vcpu), Guest::reset(entry, argument));
+            self.claimed = Some(vcpu);
+            self.occupy(Some(vcpu), &Guest::reset(entry, argument));
             shared(vcpu).held.store(false, SeqCst);
             self.chores.add(Chore::Start);
         }
@@ -229,7 +230,7 @@ impl Core {
         console::trace("Context Restore Start", vcpu.index() as u32);
         {
             let (guest, context) = &*IN_TRANSIT[vcpu.index()].lock();
-            (self.vcpu, self.guest) = (Some(vcpu), *guest);
+            self.occupy(Some(vcpu), guest);
             context.load(self);
         }
         self.open_mask();
@@ -241,9 +242,13 @@ impl Core {
 
     /// Leaves nothing of the vCPU behind, on a board that cannot reset its cores either.
     fn vacate(&mut self) {
-        (self.vcpu, self.guest) = (None, Guest::reset(0, 0));
+        self.occupy(None, &Guest::reset(0, 0));
         self.open_mask();
         self.scrub();
+    }
+
+    fn occupy(&mut self, vcpu: Option<VcpuId>, guest: &Guest) {
+        (self.vcpu, self.origin, self.guest) = (vcpu, Origin::new(self.id, vcpu), *guest);
     }
 
     fn scrub(&self) {

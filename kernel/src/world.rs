@@ -62,12 +62,6 @@ pub fn guest_traps() -> u32 {
     if wanted { hcr::GUEST | hcr::TRAP_WFI } else { hcr::GUEST }
 }
 
-/// Selects the stage 2 of the service `owner`, whose table is at `map`.
-#[inline(always)]
-pub fn select_service(owner: Owner, map: u32) {
-    VTTBR.write((u64::from(owner.0) + 1) << 48 | u64::from(map));
-}
-
 /// Runs `action` in the middle of a service's system call, with VFP open to the kernel.
 pub fn with_vfp<R>(action: impl FnOnce() -> R) -> R {
     HCPTR.write(GUEST_COPROCESSOR_TRAPS);
@@ -77,11 +71,19 @@ pub fn with_vfp<R>(action: impl FnOnce() -> R) -> R {
     result
 }
 
+/// The guest's own registers that a service needs other values in.
+#[must_use]
+pub struct Displaced {
+    control: u32,
+    timer_access: u32,
+    process: u32,
+}
+
 impl Core {
-    /// Runs `action` with the controls set for services.
+    /// Sets the controls for services.
     #[inline(always)]
-    pub fn among_services<R>(&mut self, action: impl FnOnce(&mut Self) -> R) -> R {
-        let (control, timer_access, process) = (SCTLR.read(), CNTKCTL.read(), FCSEIDR.read());
+    pub fn leave_guest(&self) -> Displaced {
+        let guests = Displaced { control: SCTLR.read(), timer_access: CNTKCTL.read(), process: FCSEIDR.read() };
         // The real cores have no FCSEIDR, but QEMU's do, and it would shift a service's addresses.
         FCSEIDR.write(0);
         SCTLR.write(SERVICE_CONTROL);
@@ -91,15 +93,17 @@ impl Core {
         HCPTR.write(SERVICE_COPROCESSOR_TRAPS);
         HDCR.write(self.guest.debug_traps | SERVICE_DEBUG_TRAPS);
         self.guest.observers.pause();
+        guests
+    }
 
-        let result = action(self);
-
+    /// Undoes [`leave_guest`](Self::leave_guest).
+    #[inline(always)]
+    pub fn return_to_guest(&self, guests: Displaced) {
         self.guest.observers.resume();
-        FCSEIDR.write(process);
         self.set_guest_controls();
-        CNTKCTL.write(timer_access);
-        SCTLR.write(control);
-        result
+        FCSEIDR.write(guests.process);
+        CNTKCTL.write(guests.timer_access);
+        SCTLR.write(guests.control);
     }
 
     /// Sets HYP mode's own controls for the guest.
@@ -109,6 +113,6 @@ impl Core {
         HSTR.write(0);
         HCPTR.write(GUEST_COPROCESSOR_TRAPS);
         HDCR.write(self.guest.debug_traps);
-        VTTBR.write(tables().guest_map.into());
+        VTTBR.write(self.guest_map.into());
     }
 }

@@ -158,8 +158,8 @@ pub struct Route {
 }
 
 impl Route {
-    /// Ends a list.
-    pub const END: Self = Self { first: 0, last: 0, owner: Owner::NOBODY, arguments: 0, reserved: 0 };
+    /// Ends a list. As a range it has every number, which stops a search, and as a mask it matches no register.
+    pub const END: Self = Self { first: 0, last: u32::MAX, owner: Owner::NOBODY, arguments: 0, reserved: 0 };
 }
 
 /// What happens to a service that faults.
