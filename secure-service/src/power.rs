@@ -154,3 +154,26 @@ impl PowerService {
         shape.cores(core.cluster()).all(|other| other == core || self.cores[other.index()] == State::Off)
     }
 }
+
+/// The interleavings of releases and shutdowns are tested with the context manager, which drives them.
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_cores_that_exist_can_be_named() {
+        let valid: Vec<u32> = (0..300).chain([u32::MAX]).filter(|&index| Shape([2, 3]).core(index).is_ok()).collect();
+        assert_eq!(valid, [0, 1, 4, 5, 6]);
+    }
+
+    #[test]
+    fn the_entry_point_is_set_once_and_only_in_firmware_ram() {
+        let mut power = PowerService::INITIAL;
+        for outside in [0, 0x8000_0000, FIRMWARE_RAM.base - 4, FIRMWARE_RAM.base + 2, FIRMWARE_RAM.end() as u32] {
+            assert_eq!(power.initialise(outside), Err(INVALID));
+        }
+        assert_eq!(power.initialise(FIRMWARE_RAM.base + 8), Ok(()));
+        assert_eq!(power.initialise(FIRMWARE_RAM.base), Err(DENIED));
+        assert_eq!(power.arrive(CoreId::default()), FIRMWARE_RAM.base + 8);
+    }
+}
