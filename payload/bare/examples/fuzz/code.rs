@@ -67,8 +67,8 @@ fn is_vital(coprocessor: u32, opc1: u32, crn: u32, crm: u32, opc2: u32) -> bool 
     match (coprocessor, opc1, crn, crm, opc2) {
         // ACTLR.
         (15, 0, 1, 0, 1) => false,
-        // Translation, vectors, and the fuzzer's marker.
-        (15, 0, 1 | 2 | 3 | 12 | 13, ..) | (15, 0, 10, 2, _) => true,
+        // Translation, vectors, and the fuzzer's marker. QEMU takes all of c3 for DACR.
+        (15, 0, 1 | 2 | 12 | 13, ..) | (15, _, 3, ..) | (15, 0, 10, 2, _) => true,
         // The old WFI, invalidation by address, and the event stream.
         (15, 0, 7, 0, 4) | (15, 0, 7, 6, 1) | (15, 0, 14, 1, 0) => true,
         // DBGDSCR, which would let random breakpoints fire in the exception handler.

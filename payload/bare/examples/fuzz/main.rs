@@ -30,7 +30,11 @@ fn main() -> bool {
             let marker = random.word();
             TPIDRPRW.set(marker);
             cpu::enable_vfp();
-            for _ in 0..steps {
+            for step in 0..steps {
+                // No CPU gets so far ahead that its wait at the end looks like a hang.
+                if step % 100 == 99 {
+                    barrier.wait();
+                }
                 let action = actions::choose(&mut random);
                 if show {
                     println!("cpu {cpu}: {action:x?}");

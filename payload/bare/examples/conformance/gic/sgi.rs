@@ -136,7 +136,8 @@ fn stream() {
     together(&|cpu| {
         let is_idle = |sender: usize, to: usize| sent[sender][to].load(SeqCst) == taken[sender][to].load(SeqCst);
         let drain = || {
-            while let Some(acknowledged) = gic::acknowledge() {
+            // The others can send as fast as this CPU takes.
+            for acknowledged in core::iter::from_fn(gic::acknowledge).take(smp::count()) {
                 let sender =
                     (0..smp::count()).find(|&sender| acknowledged == from(sender, ID) && !is_idle(sender, cpu));
                 check!(sender.is_some(), "took {acknowledged:#x}, which nobody sent");
