@@ -146,6 +146,10 @@ impl ContextManager {
             }
             self.cores[core.index()] = Core::Off { flushing: true };
             POWER.shutdown(kernel);
+            if pass.wanted.contains(core) {
+                // No event says when a core has reached reset.
+                pass.look_again(pass.now + RETRY_TICKS);
+            }
         }
     }
 

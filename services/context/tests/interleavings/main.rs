@@ -54,59 +54,71 @@ fn platforms() -> impl Strategy<Value = Platform> {
     })
 }
 
+/// Plays `moves`, each an action and two choices, and checks that the machine comes to rest as the guest asked.
+fn play(platform: Platform, moves: &[[u8; 3]]) -> Result<(), TestCaseError> {
+    let mut machine = Machine::boot(platform, NO_CORES);
+    let vcpu = |choice: u8| VcpuId::from_index(usize::from(choice) % platform.vcpu_count());
+    let mut on: Set<VcpuId> = [VcpuId::BOOT].into_iter().collect();
+    // For each vCPU that is in HVC #1, the cluster that it called from.
+    let mut callers = [None; MAX_VCPUS];
+    for &[action, first, second] in moves {
+        let (caller, target) = (vcpu(first), vcpu(second));
+        let steps = machine.steps();
+        match (action % 24, machine.running_on(caller)) {
+            (0..=2, Some(core)) => {
+                if machine.psci(core, [CPU_ON, target.index() as u32, RAM, 0]) == 0 {
+                    prop_assert!(!on.contains(target));
+                    on.insert(target);
+                }
+            }
+            (3, Some(core)) if on.iter().count() > 1 => {
+                machine.psci(core, [CPU_OFF, 0, 0, 0]);
+                on.remove(caller);
+            }
+            (4, Some(core)) => {
+                if machine.hvc_1(core) == Reply::Done {
+                    callers[caller.index()] = Some(core.cluster());
+                }
+            }
+            (5, Some(core)) => {
+                let migration = Migration::default().with(target, ClusterId::ALL[usize::from(second >> 7)]);
+                machine.request(core, Request::Migrate(migration));
+            }
+            (6, Some(core)) if on.contains(target) => {
+                prop_assert_ne!(machine.psci(core, [AFFINITY_INFO, target.index() as u32, 0, 0]), 1);
+            }
+            (7, Some(core)) if second < 32 => machine.restart(core),
+            (8, _) => machine.world.now += 5_000,
+            _ => {
+                if let Some(&step) = steps.get(usize::from(second) % steps.len().max(1)) {
+                    machine.take(step);
+                }
+            }
+        }
+        for vcpu in platform.vcpus().iter() {
+            if let Some(core) = machine.running_on(vcpu) {
+                prop_assert_ne!(callers[vcpu.index()].take(), Some(core.cluster()), "HVC #1 returned in place");
+            }
+        }
+    }
+
+    machine.drain();
+    for vcpu in platform.vcpus().iter() {
+        prop_assert_eq!(machine.running_on(vcpu).is_some(), on.contains(vcpu));
+    }
+    for (index, power) in machine.world.board.cores.iter().enumerate() {
+        let needed = machine.world.vcpu_on(CoreId::from_index(index)).is_some();
+        prop_assert_eq!(power.get(), if needed { Power::Up } else { Power::Reset });
+    }
+    Ok(())
+}
+
 proptest! {
     #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
     fn any_interleaving_ends_as_the_guest_asked(platform in platforms(), moves in prop::collection::vec(any::<[u8; 3]>(), 0..400)) {
-        let mut machine = Machine::boot(platform, NO_CORES);
-        let vcpu = |choice: u8| VcpuId::from_index(usize::from(choice) % platform.vcpu_count());
-        let mut on: Set<VcpuId> = [VcpuId::BOOT].into_iter().collect();
-        // For each vCPU that is in HVC #1, the cluster that it called from.
-        let mut callers = [None; MAX_VCPUS];
-        for [action, first, second] in moves {
-            let (caller, target) = (vcpu(first), vcpu(second));
-            let steps = machine.steps();
-            match (action % 24, machine.running_on(caller)) {
-                (0..=2, Some(core)) => if machine.psci(core, [CPU_ON, target.index() as u32, RAM, 0]) == 0 {
-                    prop_assert!(!on.contains(target));
-                    on.insert(target);
-                },
-                (3, Some(core)) if on.iter().count() > 1 => {
-                    machine.psci(core, [CPU_OFF, 0, 0, 0]);
-                    on.remove(caller);
-                }
-                (4, Some(core)) => if machine.hvc_1(core) == Reply::Done {
-                    callers[caller.index()] = Some(core.cluster());
-                },
-                (5, Some(core)) => {
-                    let migration = Migration::default().with(target, ClusterId::ALL[usize::from(second >> 7)]);
-                    machine.request(core, Request::Migrate(migration));
-                }
-                (6, Some(core)) if on.contains(target) => {
-                    prop_assert_ne!(machine.psci(core, [AFFINITY_INFO, target.index() as u32, 0, 0]), 1);
-                }
-                (7, Some(core)) if second < 32 => machine.restart(core),
-                (8, _) => machine.world.now += 5_000,
-                _ => if let Some(&step) = steps.get(usize::from(second) % steps.len().max(1)) {
-                    machine.take(step);
-                },
-            }
-            for vcpu in platform.vcpus().iter() {
-                if let Some(core) = machine.running_on(vcpu) {
-                    prop_assert_ne!(callers[vcpu.index()].take(), Some(core.cluster()), "HVC #1 returned in place");
-                }
-            }
-        }
-
-        machine.drain();
-        for vcpu in platform.vcpus().iter() {
-            prop_assert_eq!(machine.running_on(vcpu).is_some(), on.contains(vcpu));
-        }
-        for (index, power) in machine.world.board.cores.iter().enumerate() {
-            let needed = machine.world.vcpu_on(CoreId::from_index(index)).is_some();
-            prop_assert_eq!(power.get(), if needed { Power::Up } else { Power::Reset });
-        }
+        play(platform, &moves)?;
     }
 }
 
@@ -155,6 +167,25 @@ fn the_last_core_stays_for_the_flush_delay_unless_it_is_hurried() {
         assert_eq!(machine.world.now - start, expected);
         assert_eq!(machine.request(little, Request::Settle), Reply::Value(1 << little.index()));
     }
+}
+
+#[test]
+fn a_switch_back_during_the_flush_delay_is_prompt() {
+    let platform = Platform { cores: [1, 1], flush_delay: 1 << 30, ..Platform::DEFAULT };
+    let mut machine = Machine::boot(platform, NO_CORES);
+    machine.hvc_1(BIG);
+    while let Some(&step) = machine.steps().first() {
+        machine.take(step);
+    }
+    machine.hvc_1(CoreId::new(ClusterId::Little, 0));
+    while machine.running_on(VcpuId::BOOT).is_none() {
+        match machine.steps().first() {
+            Some(&step) => machine.take(step),
+            None => machine.world.now = machine.world.deadline,
+        }
+    }
+    assert_eq!(machine.clusters(), [Some(ClusterId::Big)]);
+    assert!(machine.world.now < 100_000, "it took until {}", machine.world.now);
 }
 
 #[test]
