@@ -23,7 +23,7 @@ macro_rules! instructions {
         #[inline(never)]
         pub fn $name(mut r0: u32) -> u32 {
             // SAFETY: it faults; see the top of the file.
-            unsafe { asm!($instruction, inout("r0") r0, clobber_abi("C")) };
+            unsafe { asm!($instruction, inout("r0") r0, out("r1") _, out("r12") _, out("lr") _) };
             r0
         }
     )*};

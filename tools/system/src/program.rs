@@ -85,10 +85,10 @@ impl Program {
         self.loads.iter().filter(|load| !load.executable).map(|load| u64::from(load.span.size)).sum()
     }
 
-    /// The function that holds `address`.
+    /// The function that holds `address`, without its generic arguments.
     pub fn function_at(&self, address: u32) -> Option<String> {
         let (_, name) = self.functions.iter().find(|(span, _)| span.contains(address & !1))?;
-        Some(format!("{:#}", rustc_demangle::demangle(name)))
+        format!("{:#}", rustc_demangle::demangle(name)).split("::<").next().map(String::from)
     }
 
     /// Says that this file cannot be this component, and why.

@@ -15,7 +15,7 @@ const ROGUE: u32 = 0x0B01_0000;
 const LENDER: u32 = 0x0B02_0000;
 const OTHER_ROGUE: u32 = 0x0B03_0000;
 const STACK: u32 = 0x2000;
-/// A page of the guest's RAM that Linux leaves alone, and what the guest puts there.
+/// A page of the guest's RAM, and what the guest puts there. `devmem` can reach it once `mem=` hides it from Linux.
 const SECRET_AT: u32 = BOARDS[0].dram + (400 << 20);
 const SECRET: &str = "0x5EC12E70";
 const RESTART: &str = "on-fault = 'restart'\nrestarts = 99";
@@ -121,7 +121,7 @@ fn every_misdeed_is_stopped_and_named(cores: &str) {
     script.extend(CASES.iter().map(|(misdeed, argument, ..)| store(ROGUE + misdeed.offset(), argument)));
     script += &[store(LENDER + Errand::Read.offset(), SECRET_AT), show("granted", LENDER)].concat();
     script += &[show("stolen", ROGUE), show("secret", SECRET_AT)].concat();
-    let run = run_with(&rogue_and_lender(), linux(cores, &script));
+    let run = run_with(&rogue_and_lender(), linux(cores, &script).args(["--append", "mem=384M"]));
 
     let report = run.expect_status(0).report();
     expect_lines(&run, &[&format!("granted={SECRET}"), "stolen=0x00000000", &format!("secret={SECRET}")]);
