@@ -43,6 +43,8 @@ pub struct ContextManager {
     quiet_until: u64,
     /// What the timer is set to.
     alarm: u64,
+    /// From a fault to the next notification, which `recover` asks for: the event in hand may be a repeat.
+    has_faulted: bool,
 }
 
 impl Service for ContextManager {
@@ -53,7 +55,7 @@ impl Service for ContextManager {
         let mut vcpus = [Vcpu::off(platform.boot_cluster); MAX_VCPUS];
         vcpus[VcpuId::BOOT.index()].life = Life::Booting;
         let cores = [Core::OFF; MAX_CORES];
-        Self { platform, vcpus, cores, round: None, survey: None, quiet_until: 0, alarm: u64::MAX }
+        Self { platform, vcpus, cores, round: None, survey: None, quiet_until: 0, alarm: u64::MAX, has_faulted: false }
     }
 
     #[inline(always)]
@@ -70,13 +72,17 @@ impl Service for ContextManager {
             Event::VcpuStopped(vcpu) => self.after(kernel, origin.core, |this, here, _| this.stopped(vcpu, here)),
             Event::ShutdownRefused => self.after(kernel, origin.core, Self::shutdown_refused),
             Event::Timer => self.after(kernel, origin.core, |this, _, _| this.alarm = u64::MAX),
-            Event::Notified => self.after(kernel, origin.core, |_, _, _| {}),
+            Event::Notified => self.after(kernel, origin.core, |this, _, _| this.has_faulted = false),
             _ => Reply::Refuse,
         }
     }
 
     /// The kernel knows where every vCPU is, and what else a fault can leave half done, reconciling finishes.
     fn recover(&mut self, kernel: &mut impl Kernel, _: &Setup, origin: Origin) {
+        if self.vcpus[VcpuId::BOOT.index()].life == Life::Booting && origin.vcpu().is_some() {
+            self.pass_boot_arguments(kernel);
+        }
+        self.has_faulted = true;
         for id in self.platform.vcpus().iter() {
             let (status, vcpu) = (VCPUS.status(kernel, id), &mut self.vcpus[id.index()]);
             if let (Life::Booting | Life::Starting { .. }, Some(core)) = (vcpu.life, status.core()) {
@@ -107,7 +113,10 @@ impl ContextManager {
 
     fn core_up(&mut self, here: CoreId, now: u64) {
         let first = self.vcpus[VcpuId::BOOT.index()].life == Life::Booting && self.cores == [Core::OFF; MAX_CORES];
-        self.cores[here.index()] = Core::Fresh;
+        // If the event is being repeated after a fault, the core may have claimed its vCPU already.
+        if !matches!(self.cores[here.index()], Core::Pulling | Core::Holding) {
+            self.cores[here.index()] = Core::Fresh;
+        }
         if first {
             self.survey = Some((CoreId::new(here.cluster().other(), 0), self.give_up_at(now)));
         }

@@ -100,6 +100,7 @@ impl ContextManager {
         self.check_entry(entry)?;
         match &mut self.vcpus[target.index()].life {
             Life::On(_) | Life::Stopping => Err(Error::AlreadyOn),
+            life if self.has_faulted && *life == (Life::Starting { entry, argument }) => Ok(()),
             Life::Booting | Life::Starting { .. } => Err(Error::OnPending),
             life @ Life::Off => {
                 *life = Life::Starting { entry, argument };

@@ -87,14 +87,11 @@ impl ContextManager {
 
     /// Puts `id` on `core`, which is this one.
     fn claim(&mut self, kernel: &mut impl Kernel, id: VcpuId, core: CoreId) {
-        const NO_MACHINE_TYPE: u32 = u32::MAX;
-        let vcpu = &mut self.vcpus[id.index()];
-        vcpu.deadline = u64::MAX;
-        match vcpu.life {
+        self.vcpus[id.index()].deadline = u64::MAX;
+        match self.vcpus[id.index()].life {
             Life::Booting => {
                 VCPUS.start(kernel, id, self.platform.entry, 0);
-                VCPUS.write(kernel, GuestRegister(1), NO_MACHINE_TYPE);
-                VCPUS.write(kernel, GuestRegister(2), self.platform.device_tree);
+                self.pass_boot_arguments(kernel);
             }
             Life::Starting { entry, argument } => VCPUS.start(kernel, id, entry, argument),
             _ => {
@@ -102,7 +99,13 @@ impl ContextManager {
                 return self.cores[core.index()] = Core::Pulling;
             }
         }
-        (vcpu.life, self.cores[core.index()]) = (Life::On(core), Core::Holding);
+        (self.vcpus[id.index()].life, self.cores[core.index()]) = (Life::On(core), Core::Holding);
+    }
+
+    pub(crate) fn pass_boot_arguments(&self, kernel: &mut impl Kernel) {
+        const NO_MACHINE_TYPE: u32 = u32::MAX;
+        VCPUS.write(kernel, GuestRegister(1), NO_MACHINE_TYPE);
+        VCPUS.write(kernel, GuestRegister(2), self.platform.device_tree);
     }
 
     /// A vCPU that is running stays where it is. One that is starting tries its other core, if it has one.
