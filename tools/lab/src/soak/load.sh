@@ -32,7 +32,8 @@ stress() {
         --pipe 1 --futex 1 --membarrier 1
 }
 
-# stress-ng's memory lasts for one round. This lasts for all of them.
+# stress-ng's memory and registers last for one round. These last for all of them.
+(hold-registers; fail "mismatch: a floating-point register has changed") &
 dd if=/dev/urandom of=reference bs=64k count=16 2>/dev/null
 sha256sum reference >checksum
 
@@ -40,11 +41,12 @@ rounds=0 hotplugs=0
 echo "soak: started"
 while :; do
     (stress; echo $? >status) &
+    stressing=$!
     while [ ! -s status ]; do
         [ $cpus = 1 ] || hotplug
         sleep 0.5
     done
-    wait
+    wait $stressing
     [ $(cat status) = 0 ] || fail "mismatch: stress-ng exited with $(cat status)"
     rm status
     sh -c "$also" || fail "--also exited with $?"

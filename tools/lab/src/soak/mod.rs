@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use baton_host::options::{Period, Policy, SystemOptions};
 use baton_host::run::{self, Notice};
-use baton_host::{End, Mode, Outcome, Report, RunOptions, refuse};
+use baton_host::{End, GuestFile, Mode, Outcome, Report, RunOptions, firmware, refuse};
 use clap::value_parser;
 use serde::Serialize;
 
@@ -88,7 +88,7 @@ impl SoakArgs {
         })
     }
 
-    fn run_options(&self) -> RunOptions {
+    fn run_options(&self) -> Result<RunOptions> {
         let mut options = RunOptions { system: self.system.clone(), ..RunOptions::default() };
         if self.system.mode == Mode::Switch && self.system.switch_every != Period::Never {
             options.system.switch_jitter.get_or_insert(self.seed);
@@ -96,16 +96,18 @@ impl SoakArgs {
         let also = self.also.as_deref().unwrap_or("true").replace('\'', r"'\''");
         options.guest.exec = Some(format!("seed={} also='{also}'\n{}", self.seed, include_str!("load.sh")).into());
         options.guest.packages.push("stress-ng".to_owned());
+        let host = firmware::example("baton-bare", "hold-registers")?;
+        options.guest.files.push(GuestFile { host, guest: "/usr/local/bin/hold-registers".to_owned() });
         options.guest.append.push(KERNEL_OPTIONS.to_owned());
         options.emulator.seed = self.seed.into();
         options.emulator.check_caches = self.check_caches;
-        options
+        Ok(options)
     }
 }
 
 /// Runs `baton soak`.
 pub fn run(args: SoakArgs) -> Result<()> {
-    let (goal, options) = (args.goal()?, args.run_options());
+    let (goal, options) = (args.goal()?, args.run_options()?);
     args.report.iter().try_for_each(|path| options.check_output(path))?;
     let mut referee = Referee::new(goal, args.switching(), Duration::from_secs(args.patience));
     let outcome = supervise(&options, goal, &mut referee)?;
