@@ -1,26 +1,93 @@
 //! What Debian's kernel pays for running on Baton, with the defaults of `baton run`.
 
+use std::collections::BTreeMap;
+use std::io::BufRead;
+
 use anyhow::{Context, Result};
 use baton_host::RunOptions;
 use baton_host::progress::Step;
 use baton_lab::batch;
+use baton_lab::table::fraction;
 use serde::Serialize;
 
-use crate::meter::Log;
+use crate::meter::{self, Kind, Mark};
 use crate::rig::{self, Rig};
-use crate::switches::Move;
 
 const WORKLOAD: &str = "cd /tmp && stress-ng --quiet --timeout 10 --pipe 1 --fork 1 --timer 1 --timer-freq 1000";
 /// Boots in each mode, of which the median counts.
 const BOOTS: usize = 5;
 
+/// Departures from the guest of one kind, and the firmware's instructions until it ran again.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub(crate) struct Exits {
+    pub count: u64,
+    pub instructions: u64,
+}
+
 /// Instructions on cores that run the guest.
-#[derive(Clone, Copy, Serialize)]
+#[derive(Default, Serialize)]
 pub(crate) struct Share {
     pub guest: u64,
-    /// Between two instructions of the guest, on one core or across a blackout.
-    pub firmware: u64,
-    pub switches: u64,
+    pub exits: BTreeMap<&'static str, Exits>,
+}
+
+impl Share {
+    pub(crate) fn percent(&self) -> f64 {
+        let firmware: u64 = self.exits.values().map(|exits| exits.instructions).sum();
+        100.0 * fraction(firmware, self.guest + firmware)
+    }
+
+    /// Adds up a log, which may be too long to hold.
+    fn read(log: impl BufRead, hand_over: Mark) -> Result<Self> {
+        let (cores, events) = meter::events(log)?;
+        let mut share = Self::default();
+        // For each core that the guest waits on: why, and the core's total less what the wait has cost so far.
+        let mut waits = BTreeMap::new();
+        for event in events {
+            let event = event?;
+            let total = |core: usize| event.totals[core].instructions() as i64;
+            match event.kind {
+                Kind::Exit => _ = waits.insert(event.core, (cause(event.hsr), total(event.core))),
+                Kind::Mark if event.is(hand_over) => {
+                    let (wait, inbound) = (waits.remove(&event.core), cores.partner_of(event.core));
+                    let ((_, start), inbound) = wait.zip(inbound).context("a hand-over came from nowhere")?;
+                    waits.insert(inbound, ("blackout", total(inbound) - (total(event.core) - start)));
+                }
+                Kind::Entry => {
+                    if let Some((cause, start)) = waits.remove(&event.core) {
+                        let exits = share.exits.entry(cause).or_default();
+                        exits.count += 1;
+                        exits.instructions += total(event.core).abs_diff(start);
+                    }
+                }
+                Kind::Off => _ = waits.remove(&event.core),
+                _ => {}
+            }
+            share.guest = event.totals.iter().map(|cost| cost.guest).sum();
+        }
+        Ok(share)
+    }
+
+    fn less(mut self, other: &Self) -> Self {
+        self.guest = self.guest.saturating_sub(other.guest);
+        for (cause, exits) in &mut self.exits {
+            let theirs = other.exits.get(cause).copied().unwrap_or_default();
+            exits.count = exits.count.saturating_sub(theirs.count);
+            exits.instructions = exits.instructions.saturating_sub(theirs.instructions);
+        }
+        self
+    }
+}
+
+/// Names an exit by HSR's exception class.
+fn cause(hsr: Option<u32>) -> &'static str {
+    match hsr.map(|hsr| hsr >> 26) {
+        None => "interrupt",
+        Some(0x03..=0x08 | 0x0C) => "system register",
+        Some(0x12 | 0x13) => "HVC or SMC",
+        Some(0x24) => "device access, SGIs included",
+        Some(_) => "other",
+    }
 }
 
 #[derive(Serialize)]
@@ -44,25 +111,11 @@ fn running(words: &str, command: &str) -> Result<RunOptions> {
 
 pub(crate) fn shares(rig: &Rig) -> Result<Shares> {
     let runs = [("--package stress-ng", WORKLOAD), ("--package stress-ng", "true"), ("", "true")];
-    let [with, without, boot] = batch::each_of("Linux", runs, |(words, command)| share(rig, running(words, command)?))?;
-    // The runs are the same until the command starts, so their difference is the workload alone.
-    let workload = Share {
-        guest: with.guest.saturating_sub(without.guest),
-        firmware: with.firmware.saturating_sub(without.firmware),
-        switches: with.switches.saturating_sub(without.switches),
-    };
-    Ok(Shares { boot, workload })
-}
-
-fn share(rig: &Rig, options: RunOptions) -> Result<Share> {
-    let (log, outcome) = Log::record(options, &[rig.hand_over])?;
-    let total = |column: &str| {
-        let counts = outcome.report.cores.iter().map(|core| core.counters.get("meter")?[column].as_u64());
-        counts.sum::<Option<u64>>().with_context(|| format!("the model's report has no {column} count"))
-    };
-    let blackouts: u64 =
-        Move::all(&log, rig.hand_over).iter().map(|found| log.cost(&found.blackout()).instructions()).sum();
-    Ok(Share { guest: total("guest")?, firmware: total("resident")? + blackouts, switches: outcome.report.switches })
+    let [with, without, boot] = batch::each_of("Linux", runs, |(words, command)| {
+        Share::read(meter::record(running(words, command)?, &[rig.hand_over])?.0, rig.hand_over)
+    })?;
+    // The runs are alike until the command starts, so their difference is the workload alone.
+    Ok(Shares { boot, workload: with.less(&without) })
 }
 
 /// One boot at a time, and the modes in turn, so that other load on the host falls on both alike.
@@ -76,4 +129,28 @@ pub(crate) fn wall() -> Result<Wall> {
     }
     let [switching, native] = seconds.map(|mut seconds| *seconds.select_nth_unstable_by(BOOTS / 2, f64::total_cmp).1);
     Ok(Wall { switching, native })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_the_guest_waits_for_counts() {
+        let log = meter::example(&[
+            ("entry", 0, [5000, 0]),
+            ("exit", 0, [5000, 0]),
+            ("entry", 0, [5070, 0]),
+            ("exit", 0, [5070, 100]),
+            ("mark", 0, [5470, 200]),
+            ("entry", 1, [6000, 500]),
+            ("off", 0, [9000, 500]),
+            ("exit", 1, [9000, 500]),
+            ("off", 1, [9000, 800]),
+            ("entry", 1, [9000, 1900]),
+        ]);
+        let once = |instructions| Exits { count: 1, instructions };
+        let share = Share::read(log, meter::EXAMPLE_MARK).unwrap();
+        assert_eq!(share.exits, [("interrupt", once(70)), ("blackout", once(400 + 300))].into());
+    }
 }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::iter::Sum;
-use std::ops::Add;
+use std::ops::{Add, Sub};
 
 use anyhow::{Context, Result, ensure};
 use baton_host::{Outcome, RunOptions};
@@ -53,6 +53,14 @@ impl Add for Cost {
     }
 }
 
+impl Sub for Cost {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self::from_columns(std::array::from_fn(|index| self.columns()[index] - other.columns()[index]))
+    }
+}
+
 impl Sum for Cost {
     fn sum<I: Iterator<Item = Self>>(costs: I) -> Self {
         costs.fold(Self::default(), Add::add)
@@ -87,7 +95,7 @@ pub(crate) enum Level {
     Secure,
 }
 
-/// A moment on one core, and every core's counts at that moment.
+/// A moment on one core, and every core's totals at that moment.
 #[derive(Debug, Deserialize)]
 pub(crate) struct Event {
     #[serde(rename = "event")]
@@ -100,8 +108,12 @@ pub(crate) struct Event {
     pub vmid: u8,
     #[serde(default)]
     pub instructions: u64,
-    #[serde(default)]
-    counts: Vec<Vec<u64>>,
+    /// Why a core left the guest, unless it was for an interrupt.
+    pub hsr: Option<u32>,
+    #[serde(default, rename = "counts")]
+    columns: Vec<Vec<u64>>,
+    #[serde(skip)]
+    pub totals: Vec<Cost>,
 }
 
 impl Event {
@@ -133,44 +145,65 @@ struct Header {
     columns: Vec<String>,
 }
 
-pub(crate) struct Log {
-    /// The MPIDR of each core.
-    cores: Vec<u32>,
-    columns: Vec<usize>,
-    pub events: Vec<Event>,
-}
+/// The MPIDR of each core.
+pub(crate) struct Cores(Vec<u32>);
 
-impl Log {
-    /// Runs a guest deterministically, and logs `marks`, each entry to and exit from the guest, and each reset.
-    pub(crate) fn record(mut options: RunOptions, marks: &[Mark]) -> Result<(Self, Outcome)> {
-        let file = tempfile::NamedTempFile::new()?;
-        let path = file.path().to_str().context("the temporary folder's name is not UTF-8")?;
-        let marks: Vec<_> = marks.iter().map(|mark| format!("{:#x}", mark.address)).collect();
-        let properties = [("meter", path), ("meter-events", "1"), ("marks", &marks.join(":"))];
-        options.emulator.model.extend(properties.map(|(key, value)| (key.to_owned(), value.to_owned())));
-        options.emulator.deterministic = true;
-        let outcome = batch::run_cleanly(&options)?;
-        Ok((Self::read(BufReader::new(File::open(path)?)).context("reading the meter's log")?, outcome))
-    }
-
-    pub(crate) fn read(log: impl BufRead) -> Result<Self> {
-        let mut lines = log.lines();
-        let header: Header = serde_json::from_str(&lines.next().context("it is empty")??)?;
-        ensure!(header.version == VERSION, "it has version {}, not {VERSION}", header.version);
-        let position = |name: &&str| header.columns.iter().position(|column| column == name);
-        let columns = COLUMNS.iter().map(position).collect::<Option<_>>().context("it lacks a column")?;
-        let events = lines.map(|line| Ok(serde_json::from_str(&line?)?)).collect::<Result<_>>()?;
-        Ok(Self { cores: header.cores, columns, events })
-    }
-
+impl Cores {
     /// 0 for big, 1 for LITTLE.
     pub(crate) fn cluster_of(&self, core: usize) -> usize {
-        usize::from(self.cores[core] & 0xF00 != 0)
+        usize::from(self.0[core] & 0xF00 != 0)
     }
 
     /// The core in the same place in the other cluster.
     pub(crate) fn partner_of(&self, core: usize) -> Option<usize> {
-        self.cores.iter().position(|&mpidr| mpidr == self.cores[core] ^ 0x100)
+        self.0.iter().position(|&mpidr| mpidr == self.0[core] ^ 0x100)
+    }
+}
+
+/// Runs a guest deterministically, and logs `marks`, each entry to and exit from the guest, and each reset.
+pub(crate) fn record(mut options: RunOptions, marks: &[Mark]) -> Result<(BufReader<File>, Outcome)> {
+    let file = tempfile::NamedTempFile::new()?;
+    let path = file.path().to_str().context("the temporary folder's name is not UTF-8")?;
+    let marks: Vec<_> = marks.iter().map(|mark| format!("{:#x}", mark.address)).collect();
+    let properties = [("meter", path), ("meter-events", "1"), ("marks", &marks.join(":"))];
+    options.emulator.model.extend(properties.map(|(key, value)| (key.to_owned(), value.to_owned())));
+    options.emulator.deterministic = true;
+    let outcome = batch::run_cleanly(&options)?;
+    Ok((BufReader::new(File::open(path)?), outcome))
+}
+
+/// Reads a log one event at a time.
+pub(crate) fn events(log: impl BufRead) -> Result<(Cores, impl Iterator<Item = Result<Event>>)> {
+    let mut lines = log.lines();
+    let header: Header = serde_json::from_str(&lines.next().context("the meter's log is empty")??)?;
+    ensure!(header.version == VERSION, "the meter's log has version {}, not {VERSION}", header.version);
+    let position = |name: &&str| header.columns.iter().position(|column| column == name);
+    let wanted: Vec<_> = COLUMNS.iter().map(position).collect::<Option<_>>().context("the meter lacks a column")?;
+    let events = lines.map(move |line| {
+        let mut event: Event = serde_json::from_str(&line?).context("reading the meter's log")?;
+        let cost = |row: Vec<u64>| Cost::from_columns(std::array::from_fn(|index| row[wanted[index]]));
+        event.totals = std::mem::take(&mut event.columns).into_iter().map(cost).collect();
+        Ok(event)
+    });
+    Ok((Cores(header.cores), events))
+}
+
+/// A log that is short enough to hold.
+pub(crate) struct Log {
+    pub cores: Cores,
+    pub events: Vec<Event>,
+}
+
+impl Log {
+    /// As [`record`], and reads the log.
+    pub(crate) fn record(options: RunOptions, marks: &[Mark]) -> Result<(Self, Outcome)> {
+        let (log, outcome) = record(options, marks)?;
+        Ok((Self::read(log)?, outcome))
+    }
+
+    pub(crate) fn read(log: impl BufRead) -> Result<Self> {
+        let (cores, events) = events(log)?;
+        Ok(Self { cores, events: events.collect::<Result<_>>()? })
     }
 
     /// Each time that `mark` was reached.
@@ -189,11 +222,7 @@ impl Log {
     }
 
     pub(crate) fn cost(&self, spans: &[Span]) -> Cost {
-        let cost = |span: &Span| {
-            let count = |event: usize, column: usize| self.events[event].counts[span.core][self.columns[column]];
-            Cost::from_columns(std::array::from_fn(|column| count(span.to, column) - count(span.from, column)))
-        };
-        spans.iter().map(cost).sum()
+        spans.iter().map(|span| self.events[span.to].totals[span.core] - self.events[span.from].totals[span.core]).sum()
     }
 
     /// The events of the span's own core.
@@ -201,3 +230,21 @@ impl Log {
         (span.from..).zip(&self.events[span.from..span.to]).filter(move |(_, event)| event.core == span.core)
     }
 }
+
+/// A log for 1+1, from events of (kind, core, each core's kernel instructions). Any mark is [`EXAMPLE_MARK`].
+#[cfg(test)]
+pub(crate) fn example(events: &[(&str, usize, [u64; 2])]) -> std::io::Cursor<String> {
+    use serde_json::json;
+    let mut text = json!({"version": VERSION, "cores": [0, 256], "columns": COLUMNS}).to_string();
+    for (kind, core, counts) in events {
+        let (counts, address) = (counts.map(|count| [0, count, 0, 0, 0, 0, 0]), EXAMPLE_MARK.address);
+        text += &format!(
+            "\n{}",
+            json!({"event": kind, "core": core, "level": "hyp", "address": address, "counts": counts})
+        );
+    }
+    std::io::Cursor::new(text)
+}
+
+#[cfg(test)]
+pub(crate) const EXAMPLE_MARK: Mark = Mark { level: Level::Hyp, address: 64 };

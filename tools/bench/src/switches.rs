@@ -45,7 +45,7 @@ impl Move {
     pub(crate) fn all(log: &Log, hand_over: Mark) -> Vec<Self> {
         let around = |hand_over: usize| {
             let outbound = log.events[hand_over].core;
-            let inbound = log.partner_of(outbound)?;
+            let inbound = log.cores.partner_of(outbound)?;
             let (exit, entry) =
                 (log.previous(hand_over, outbound, Kind::Exit)?, log.next(hand_over, inbound, Kind::Entry)?);
             Some(Self { outbound, inbound, exit, hand_over, entry })
@@ -140,7 +140,7 @@ pub(crate) fn measure(rig: &Rig) -> Result<Switches> {
 pub(crate) fn costliest(log: &Log, hand_over: Mark, spans: fn(&Move) -> [Span; 2]) -> Result<[Move; 2]> {
     let moves = Move::all(log, hand_over);
     let from = |cluster| {
-        let leaving = moves.iter().rev().filter(|found| log.cluster_of(found.outbound) == cluster);
+        let leaving = moves.iter().rev().filter(|found| log.cores.cluster_of(found.outbound) == cluster);
         leaving
             .max_by_key(|found| log.cost(&spans(found)).instructions())
             .copied()
@@ -165,26 +165,11 @@ fn round_trip(log: &Log, within: Span, trap: Mark, resume: Mark) -> Option<[Span
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::meter::Level;
-
-    const HAND_OVER: Mark = Mark { level: Level::Hyp, address: 64 };
-
-    /// A log for 1+1 from events of (kind, core, each core's kernel instructions).
-    fn log(events: &[(&str, usize, [u64; 2])]) -> Log {
-        let columns = ["secure", "hyp", "service", "guest", "barriers", "cp15_writes", "device_accesses"];
-        let mut text = serde_json::json!({"version": 1, "cores": [0, 256], "columns": columns}).to_string();
-        for (kind, core, counts) in events {
-            let counts = counts.map(|count| [0, count, 0, 0, 0, 0, 0]);
-            let event =
-                serde_json::json!({"event": kind, "core": core, "level": "hyp", "address": 64, "counts": counts});
-            text += &format!("\n{event}");
-        }
-        Log::read(text.as_bytes()).unwrap()
-    }
+    use crate::meter::{EXAMPLE_MARK as HAND_OVER, example};
 
     #[test]
     fn a_blackout_counts_each_core_on_its_own_side_of_the_hand_over() {
-        let log = log(&[
+        let log = example(&[
             ("exit", 0, [100, 0]),
             ("on", 1, [130, 0]),
             ("entry", 0, [150, 20]),
@@ -194,6 +179,7 @@ mod tests {
             ("off", 0, [9000, 1400]),
             ("mark", 1, [9000, 1500]),
         ]);
+        let log = Log::read(log).unwrap();
         let [found] = Move::all(&log, HAND_OVER)[..] else { panic!("only one move was completed") };
         assert_eq!(log.cost(&found.blackout()).instructions(), 400 + 300);
         assert_eq!(log.cost(&found.since_exit()).instructions(), 400 + 700);

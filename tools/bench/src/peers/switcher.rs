@@ -52,12 +52,14 @@ pub(crate) fn measure() -> Result<[Cost; 2]> {
 fn windows(log: &Log, [off, hand_over, on]: [Mark; 3], cluster: usize) -> impl Iterator<Item = Cost> {
     let core = |event: usize| log.events[event].core;
     let switches = log.all(off).zip(log.all(hand_over)).zip(log.all(on));
-    switches.filter(move |&((off, _), _)| log.cluster_of(core(off)) == cluster).map(move |((off, hand_over), on)| {
-        log.cost(&[
-            Span { core: core(off), from: off, to: hand_over },
-            Span { core: core(on), from: hand_over, to: on },
-        ])
-    })
+    switches.filter(move |&((off, _), _)| log.cores.cluster_of(core(off)) == cluster).map(
+        move |((off, hand_over), on)| {
+            log.cost(&[
+                Span { core: core(off), from: off, to: hand_over },
+                Span { core: core(on), from: hand_over, to: on },
+            ])
+        },
+    )
 }
 
 /// A folder with `Image`, `vmlinux` and `dtc`.

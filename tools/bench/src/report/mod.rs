@@ -8,6 +8,7 @@ use baton_lab::table::{Table, grouped};
 
 use crate::Figures;
 use crate::growth::Growth;
+use crate::linux::Shares;
 use crate::meter::Cost;
 use crate::rig::Path;
 use crate::switches::Phase;
@@ -85,6 +86,16 @@ fn growth(cases: &[Growth]) -> Table {
     table
 }
 
+fn exits(shares: &Shares) -> Table {
+    let mut table = Table::new(["Linux leaves the guest for", "During", "Times", "Mean instructions"]);
+    for (during, share) in [("boot", &shares.boot), ("load", &shares.workload)] {
+        for (cause, exits) in share.exits.iter().filter(|(_, exits)| exits.count > 0) {
+            table.row(cause, [during.to_owned(), grouped(exits.count), grouped(exits.instructions / exits.count)]);
+        }
+    }
+    table
+}
+
 fn profile(title: &str, path: &Path) -> Table {
     let mut functions: Vec<_> = path.profile.iter().filter(|(_, count)| **count > 0).collect();
     functions.sort_by_key(|(_, count)| Reverse(**count));
@@ -99,6 +110,7 @@ pub(crate) fn text(targets: &[Target], figures: &Figures) -> String {
     all.extend(figures.switcher.map(|costs| ("Linux's switcher, interrupts off", costs)));
 
     let mut tables = vec![verdicts(targets), costs(&all), growth(figures.growth.as_deref().unwrap_or_default())];
+    tables.extend(figures.share.as_ref().map(exits));
     tables.extend(paths.iter().map(|(title, [big, _])| profile(title, big)));
     let tables = tables.iter().filter(|table| !table.is_empty()).map(Table::to_string);
     [PAIRS.to_owned()].into_iter().chain(tables).collect::<Vec<_>>().join("\n")

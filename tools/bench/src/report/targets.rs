@@ -1,6 +1,6 @@
 //! Each figure that has a target, held against it.
 
-use baton_lab::table::{fraction, grouped};
+use baton_lab::table::grouped;
 use serde::Serialize;
 
 use crate::Figures;
@@ -77,8 +77,8 @@ fn of_paths([big, little]: &[Path; 2]) -> Vec<f64> {
     of_costs([big.cost, little.cost])
 }
 
-fn share(measure: &'static str, Share { guest, firmware, .. }: Share) -> Target {
-    Target::new(measure, Unit::Percent, vec![100.0 * fraction(firmware, guest + firmware)]).at_most(1.0)
+fn share(measure: &'static str, share: &Share) -> Target {
+    Target::new(measure, Unit::Percent, vec![share.percent()]).at_most(1.0)
 }
 
 /// The targets of the parts that were run.
@@ -104,8 +104,8 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
         ]);
     }
     if let Some(shares) = &figures.share {
-        targets.push(share("Firmware's share of a Linux boot", shares.boot));
-        targets.push(share("Its share of pipe, fork and timer load", shares.workload));
+        targets.push(share("Firmware's share of a Linux boot", &shares.boot));
+        targets.push(share("Its share of pipe, fork and timer load", &shares.workload));
     }
     if let Some(wall) = &figures.wall {
         let target = Target::new("Wall time of a Linux boot", Unit::Seconds, vec![wall.switching]);
