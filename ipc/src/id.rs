@@ -76,6 +76,13 @@ impl CoreId {
     }
 }
 
+/// Shows the affinity fields of its MPIDR, such as `0x101`.
+impl core::fmt::Display for CoreId {
+    fn fmt(&self, formatter: &mut core::fmt::Formatter) -> core::fmt::Result {
+        write!(formatter, "{:#x}", self.mpidr() & 0xFFF)
+    }
+}
+
 /// One of the guest's CPUs. Its index is also the CPU number that the guest's GIC shows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(transparent)]

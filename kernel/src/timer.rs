@@ -87,6 +87,10 @@ impl Core {
             self.clock.deadline = NEVER;
             self.chores.add(Chore::Expire);
         }
+        if !self.clock.polling {
+            // An emulator that runs its cores in turn may give the others no time while the guest is busy on this one.
+            core::hint::spin_loop();
+        }
         (self.clock.polling, self.clock.poll_at) = (false, NEVER);
         if self.vcpu.is_some() && self.withdraw_dropped_levels() { self.start_polling() } else { self.arm_timer() }
     }

@@ -23,7 +23,7 @@ ipc::needs! {
     POWER: Power = "power", USE;
     /// For time-outs, and to act on the core that must take the next step.
     TIMER: Timer = "timer", USE | NOTIFY;
-    /// To say that a core did not wake.
+    /// To say what it does, and that a core did not wake.
     LOG: Log = "log", USE;
     /// To mark the phases of a switch.
     TRACE: Trace = "trace", USE;
@@ -112,6 +112,7 @@ impl ContextManager {
     }
 
     fn core_up(&mut self, here: CoreId, now: u64) {
+        log::trace!("core {here} is up");
         let first = self.vcpus[VcpuId::BOOT.index()].life == Life::Booting && self.cores == [Core::OFF; MAX_CORES];
         // If the event is being repeated after a fault, the core may have claimed its vCPU already.
         if !matches!(self.cores[here.index()], Core::Pulling | Core::Holding) {
@@ -125,6 +126,7 @@ impl ContextManager {
 
     /// The guest has been running on the new core meanwhile, and may already have turned the vCPU off.
     fn moved(&mut self, Moved { vcpu, to }: Moved, from: CoreId, now: u64) {
+        log::debug!("vCPU {} moved from core {from} to {to}", vcpu.index());
         let vcpu = &mut self.vcpus[vcpu.index()];
         if vcpu.life == Life::On(from) {
             (vcpu.life, self.cores[to.index()]) = (Life::On(to), Core::Holding);
@@ -137,6 +139,7 @@ impl ContextManager {
     }
 
     fn stopped(&mut self, vcpu: VcpuId, here: CoreId) {
+        log::debug!("vCPU {} is off", vcpu.index());
         self.vcpus[vcpu.index()].life = Life::Off;
         self.cores[here.index()] = Core::SPENT;
         let twin = &mut self.cores[self.platform.core_for(vcpu, here.cluster().other()).index()];

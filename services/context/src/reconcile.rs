@@ -90,6 +90,7 @@ impl ContextManager {
         self.vcpus[id.index()].deadline = u64::MAX;
         match self.vcpus[id.index()].life {
             Life::Booting => {
+                log::info!("the guest starts at {:#x} on core {core}", self.platform.entry);
                 VCPUS.start(kernel, id, self.platform.entry, 0);
                 self.pass_boot_arguments(kernel);
             }
@@ -120,7 +121,7 @@ impl ContextManager {
 
     /// Should the core turn up after all, it finds nothing to do and goes down again.
     fn abandon(&mut self, core: CoreId) {
-        log::warn!("core {:#x} did not wake", core.mpidr() & 0xFFF);
+        log::warn!("core {core} did not wake");
         if self.cores[core.index()] == Core::Released {
             self.cores[core.index()] = Core::OFF;
         }
