@@ -38,6 +38,8 @@ TRANSLATE = "target/arm/translate.c"
 ADDRESS = "TCGv addr = gen_aa32_addr(s, a32, opc);"
 EXCLUSIVE_ADDRESS = "taddr = gen_aa32_addr(s, addr, opc);"
 SINGLE_THREADED = "!(tb_cflags(s->base.tb) & CF_PARALLEL)"
+SPECIAL_REGISTERS = "switch (ri->type & ARM_CP_SPECIAL_MASK)"
+IS_GUEST_SCTLR = "raw_ptr(env, ri) == &env->cp15.sctlr_ns"
 FLUSH_ALL = "tlb_flush(CPU(cpu));"
 FLUSH_GUEST = "tlb_flush_by_mmuidx(CPU(cpu), alle1_tlbmask(env));"
 RETURN_IF_PMU_OFF = "if (!(cpu->env.cp15.c9_pmcr & PMCRE) && !(cpu->env.cp15.mdcr_el2 & MDCR_HPME)) { return; }"
@@ -99,7 +101,7 @@ EDITS = [
     ),
     after(TRANSLATE, "gen_load_exclusive", EXCLUSIVE_ADDRESS, "baton_gen_access(taddr, get_mem_index(s), opc, false);"),
     after(TRANSLATE, "gen_store_exclusive", EXCLUSIVE_ADDRESS, "baton_gen_access(taddr, get_mem_index(s), opc, true);"),
-    before(TRANSLATE, "do_coproc_insn", "switch (ri->type & ARM_CP_SPECIAL_MASK)", "baton_gen_cp15(s, ri, isread, rt);"),
+    before(TRANSLATE, "do_coproc_insn", SPECIAL_REGISTERS, "baton_gen_cp15(s, ri, isread, rt);"),
     before(
         PTW,
         "get_phys_addr_v6",
@@ -116,7 +118,7 @@ EDITS = [
 
     # Every service call changes HCR and the guest's SCTLR twice. Neither affects HYP's own translations.
     Edit(HELPER, "do_hcr_write", FLUSH_ALL, FLUSH_GUEST),
-    before(HELPER, "sctlr_write", FLUSH_ALL, f"if (raw_ptr(env, ri) == &env->cp15.sctlr_ns) {{ {FLUSH_GUEST} return; }}"),
+    before(HELPER, "sctlr_write", FLUSH_ALL, f"if ({IS_GUEST_SCTLR}) {{ {FLUSH_GUEST} return; }}"),
 
     # Each of those flushes also clears a 64 KiB table of jumps. Keep a bitmap, and clear only the entries in use.
     after(JUMP_CACHE, None, "} array[TB_JMP_CACHE_SIZE];", "unsigned long used[TB_JMP_CACHE_SIZE / BITS_PER_LONG];"),

@@ -76,8 +76,9 @@ static Candidate best_pending(const GicCore *core, unsigned *index)
         unsigned priority = FIELD_EX32(entry, LR, PRIORITY) << GIC_PRIORITY_SHIFT;
         unsigned group = FIELD_EX32(entry, LR, GROUP);
         uint32_t id_bits = R_LR_ID_MASK | (entry & R_LR_HARDWARE_MASK ? 0 : R_LR_SENDER_MASK);
+        bool enabled = core->virtual.control >> group & 1;
 
-        if ((entry & LR_STATE) == R_LR_PENDING_MASK && (core->virtual.control >> group & 1) && priority < best.priority) {
+        if ((entry & LR_STATE) == R_LR_PENDING_MASK && enabled && priority < best.priority) {
             best = (Candidate){ entry & id_bits, priority, group };
             *index = n;
         }
@@ -116,7 +117,7 @@ static unsigned acknowledge(unsigned cpu, bool group1_view)
     GicCore *core = &gic.cores[cpu];
     unsigned index = 0;
     Candidate best = best_pending(core, &index);
-    unsigned id = gic_signals(&core->virtual, best) ? gic_visible_id(&core->virtual, best, group1_view) : GIC_SPURIOUS;
+    unsigned id = gic_acknowledged_id(&core->virtual, best, group1_view);
 
     if ((id & GIC_ID_MASK) < GIC_SPECIAL_IDS) {
         check_entry(cpu, core->list[index]);

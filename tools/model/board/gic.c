@@ -21,7 +21,8 @@ static Candidate best_pending(unsigned cpu)
 
     for (unsigned base = 0; base < GIC_IDS; base += 32) {
         const Word *word = gic_word(cpu, base);
-        uint32_t forwarded = (gic.control & CTLR_GROUP0 ? ~word->group : 0) | (gic.control & CTLR_GROUP1 ? word->group : 0);
+        uint32_t forwarded = (gic.control & CTLR_GROUP0 ? ~word->group : 0) |
+                             (gic.control & CTLR_GROUP1 ? word->group : 0);
         uint32_t ready = gic_pending(word) & word->enabled & ~word->active & forwarded;
 
         for (ready &= gic.cores[cpu].targeted[base / 32]; ready; ready &= ready - 1) {
@@ -55,7 +56,7 @@ static bool unmasked(const Interface *interface, Candidate candidate)
     return (interface->control >> candidate.group & 1) && candidate.priority < interface->mask;
 }
 
-bool gic_signals(const Interface *interface, Candidate candidate)
+static bool gic_signals(const Interface *interface, Candidate candidate)
 {
     return unmasked(interface, candidate) && gic_group_priority(interface, candidate) < gic_running_priority(interface);
 }
@@ -67,6 +68,12 @@ unsigned gic_visible_id(const Interface *interface, Candidate candidate, bool gr
         return GIC_SPURIOUS;
     }
     return !group1_view && candidate.group && !(interface->control & CTLR_ACK) ? GIC_WRONG_GROUP : candidate.id;
+}
+
+/* What IAR reads as. */
+unsigned gic_acknowledged_id(const Interface *interface, Candidate candidate, bool group1_view)
+{
+    return gic_signals(interface, candidate) ? gic_visible_id(interface, candidate, group1_view) : GIC_SPURIOUS;
 }
 
 void gic_set_point(Interface *interface, unsigned group, unsigned value)
@@ -149,7 +156,7 @@ static unsigned acknowledge(unsigned cpu, bool group1_view)
 {
     GicCore *core = &gic.cores[cpu];
     Candidate best = best_pending(cpu);
-    unsigned id = gic_signals(&core->physical, best) ? gic_visible_id(&core->physical, best, group1_view) : GIC_SPURIOUS;
+    unsigned id = gic_acknowledged_id(&core->physical, best, group1_view);
     unsigned result = with_sender(cpu, id);
 
     if (id >= GIC_SPECIAL_IDS) {
@@ -316,7 +323,9 @@ void gic_create(hwaddr base)
             outputs[cpu][line].line = qdev_get_gpio_in(core, line);
         }
         for (unsigned timer = 0; timer < ARRAY_SIZE(timer_ids); timer++) {
-            qdev_connect_gpio_out(core, timer, qemu_allocate_irq(input_changed, GUINT_TO_POINTER(cpu), timer_ids[timer]));
+            qemu_irq input = qemu_allocate_irq(input_changed, GUINT_TO_POINTER(cpu), timer_ids[timer]);
+
+            qdev_connect_gpio_out(core, timer, input);
         }
     }
     board_map("gicd", base + GICD, 0x1000, &gic_distributor_ops);

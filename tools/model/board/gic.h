@@ -121,7 +121,7 @@ void gic_set_senders(unsigned cpu, unsigned sgi, uint8_t senders);
 void gic_deactivate(unsigned cpu, unsigned id, bool secure);
 unsigned gic_running_priority(const Interface *interface);
 unsigned gic_group_priority(const Interface *interface, Candidate candidate);
-bool gic_signals(const Interface *interface, Candidate candidate);
+unsigned gic_acknowledged_id(const Interface *interface, Candidate candidate, bool group1_view);
 unsigned gic_visible_id(const Interface *interface, Candidate candidate, bool group1_view);
 void gic_set_point(Interface *interface, unsigned group, unsigned value);
 void gic_drive(unsigned cpu, int irq_line, int fiq_line, const Interface *interface, Candidate candidate);

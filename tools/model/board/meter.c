@@ -33,7 +33,8 @@ static uint64_t count_at(const Meter *meter, Level level, Event event)
 
 static uint64_t firmware_count(const Meter *meter, Event event)
 {
-    return count_at(meter, LEVEL_SECURE, event) + count_at(meter, LEVEL_HYP, event) + count_at(meter, LEVEL_SERVICE, event);
+    return count_at(meter, LEVEL_SECURE, event) + count_at(meter, LEVEL_HYP, event) +
+           count_at(meter, LEVEL_SERVICE, event);
 }
 
 uint64_t meter_instructions(const Core *core)
@@ -62,7 +63,9 @@ static void log_block(Core *core)
     uint64_t count = meter->recent[EVENT_INSTRUCTION] - meter->block_start;
 
     if (board.options.meter_blocks && meter->level != LEVEL_GUEST && count != 0) {
-        fprintf(file, "{\"event\":\"block\",\"core\":%d,\"level\":\"%s\",\"address\":%u,\"vmid\":%u,\"instructions\":%" PRIu64 "}\n",
+        fprintf(file,
+                "{\"event\":\"block\",\"core\":%d,\"level\":\"%s\",\"address\":%u,\"vmid\":%u,"
+                "\"instructions\":%" PRIu64 "}\n",
                 CPU(core)->cpu_index, level_names[meter->level], meter->block_address, vmid(core), count);
     }
     meter->block_start += count;

@@ -23,7 +23,8 @@ void report_violation(const Core *core, const char *kind, uint64_t address, uint
     violation_count++;
     if (count < LISTED_PER_KIND) {
         g_hash_table_insert(counts_by_kind, g_strdup(kind), GSIZE_TO_POINTER(count + 1));
-        g_string_append_printf(listed, "%s\n{\"kind\":\"%s\",\"core\":%u,\"address\":%" PRIu64 ",\"pc\":%u,\"text\":\"%s\"}",
+        g_string_append_printf(listed,
+                               "%s\n{\"kind\":\"%s\",\"core\":%u,\"address\":%" PRIu64 ",\"pc\":%u,\"text\":\"%s\"}",
                                listed->len ? "," : "", kind, core_mpidr(core), address, pc, text);
     }
 }

@@ -16,6 +16,7 @@
 #include "softmmu/timers-state.h"
 #include "sysemu/cpu-timers.h"
 #include "sysemu/cpus.h"
+#include "sysemu/runstate.h"
 
 /* Devices park their timers in the far future. An idle machine waits for input instead of jumping there. */
 #define HORIZON_NS (24 * 3600 * NANOSECONDS_PER_SECOND)
@@ -33,7 +34,7 @@ static int64_t next_deadline(void)
 /* Does what other threads and cores have asked for. Returns whether the machine may run. */
 static bool serve_requests(void)
 {
-    bool running = true, served;
+    bool running = false, served;
     CPUState *cs;
 
     do {
@@ -48,16 +49,18 @@ static bool serve_requests(void)
         }
     } while (served);
     CPU_FOREACH(cs) {
-        running &= cpu_can_run(cs);
+        running |= cpu_can_run(cs);
     }
-    return running;
+    /* The main loop takes a while to act on these, and no core may get further meanwhile. */
+    return running && !qemu_shutdown_requested_get() && !qemu_reset_requested_get();
 }
 
 static bool is_awake(unsigned index)
 {
     CPUState *cs = CPU(board.cores[index]);
 
-    return !cs->halted || cpu_has_work(cs);
+    /* A debugger may have resumed only some of the cores. */
+    return cpu_can_run(cs) && (!cs->halted || cpu_has_work(cs));
 }
 
 /* Returns whether any core is awake. */

@@ -178,3 +178,17 @@ fn the_meter_counts_exactly_and_a_tube_writes_a_line() {
         );
     }
 }
+
+#[test]
+fn a_source_tree_that_the_edits_do_not_fit_is_refused_by_name() {
+    let script = baton_host::sources::root().unwrap().join("tools/model/build.sh");
+    for (version, complaint) in [("8.0.0", "not the source of QEMU 7.2"), ("7.2.0", "hw/arm/meson.build: expected")] {
+        let (source, out) = (scratch(), scratch());
+        fs::create_dir_all(source.path().join("hw/arm")).unwrap();
+        fs::write(source.path().join("hw/arm/meson.build"), "").unwrap();
+        fs::write(source.path().join("VERSION"), version).unwrap();
+        let output = Command::new("sh").arg(&script).args([source.path(), out.path()]).output().unwrap();
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert!(!output.status.success() && stderr.contains(complaint), "{stderr}");
+    }
+}

@@ -23,10 +23,12 @@ little:
     vmov    r0, r1, d31
     emit    r1
     @ Secure TTBR0 and TPIDRPRW, CNTFRQ, PMCCNTR and DBGBVR0.
-    .irp operands, "p15, 0, r0, c2, c0, 0", "p15, 0, r0, c13, c0, 4", "p15, 0, r0, c14, c0, 0", "p15, 0, r0, c9, c13, 0", "p14, 0, r0, c0, c0, 4"
-    mrc     \operands
+    .irp operands, "c2, c0, 0", "c13, c0, 4", "c14, c0, 0", "c9, c13, 0"
+    mrc     p15, 0, r0, \operands
     emit    r0
     .endr
+    mrc     p14, 0, r0, c0, c0, 4
+    emit    r0
     cps     #0x16
     mov     r0, #1                  @ SCR.NS
     mcr     p15, 0, r0, c1, c1, 0
