@@ -2,8 +2,9 @@
 ENTRY(_start)
 
 SECTIONS {
+    /* The first two input sections also run at their physical addresses. */
     . = 0x30000000;
-    .text : { KEEP(*(.text.boot)) *(.text .text.*) }
+    .text : { KEEP(*(.text.boot)) *(.text.physical) *(.text .text.*) }
     .rodata : ALIGN(8) { *(.rodata .rodata.*) }
     .data : ALIGN(8) { *(.data .data.*) . = ALIGN(8); }
     image_size = ABSOLUTE(. - _start);

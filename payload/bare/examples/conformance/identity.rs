@@ -11,6 +11,7 @@ pub const CASES: &[Case] = &[
     Case::new("boot.entry", entry),
     Case::new("identity.uniform", uniform),
     Case::new("identity.mpidr", mpidr),
+    Case::new("identity.core-count", core_count).needs(&[Need::Hypervisor]),
     Case::new("identity.target", target).needs(&[Need::Option("target")]),
     Case::new("identity.selector", selector).notices(|| CSSELR.set(0)),
     Case::new("identity.auxiliary", auxiliary).needs(&[Need::Hypervisor]),
@@ -87,8 +88,16 @@ fn mpidr() {
             same!(MPIDR.get() & (1 << 31 | AFFINITY), 1 << 31 | machine().cpus[cpu], "MPIDR against the device tree");
             if mode() != Mode::Native {
                 same!(MPIDR.get(), 1 << 31 | cpu as u32, "the virtual MPIDR");
-                same!(L2CTLR.get() >> 24 & 3, smp::count().min(4) as u32 - 1, "the core count in L2CTLR");
             }
+            hop();
+        }
+    });
+}
+
+fn core_count() {
+    together(&|_| {
+        for _ in 0..2 {
+            same!(L2CTLR.get() >> 24 & 3, smp::count().min(4) as u32 - 1, "the core count in L2CTLR");
             hop();
         }
     });

@@ -8,9 +8,9 @@ use crate::support::*;
 /// The cases that run only when asked for.
 const SPECIAL: [&str; 3] = ["psci.reset", "switch.dead-core", "cache.unswept"];
 /// The cases with tens of thousands of traps, which only mean something under `--check-caches`.
-const SWEEPS: &str = "cache.sweep-l1,cache.sweep-l2,cache.sweep-end,cache.invalidate";
-/// A stock QEMU ignores the OS lock.
-const NOT_ON_STOCK_QEMU: &str = "context.os-lock-silences";
+const SWEEPS: &str = "cache.sweep";
+/// A stock QEMU ignores the OS lock, and cannot trap L2CTLR or PMCR.
+const NOT_ON_STOCK_QEMU: &str = "context.os-lock-silences,identity.core-count,context.pmu-user-only";
 
 /// The options that tell the guest what it must not reach on this board.
 fn forbidden(board: &Board) -> String {
@@ -94,9 +94,9 @@ fn either_target_is_shown_from_either_boot_cluster() {
 #[test]
 fn a_sweep_leaves_nothing_dirty_wherever_the_switch_falls() {
     let machines = [
-        ("--cores 1+1 --switch-every never --flush-delay 50000000 --target a15", "cache.sweep-l1,cache.invalidate"),
+        ("--cores 1+1 --switch-every never --flush-delay 50000000 --target a15", "cache.sweep.l1,cache.sweep.start"),
         ("--cores 2+2 --switch-every never --target a7", SWEEPS),
-        ("--cores 1+1 --mode mp --target a7", "cache.coherent,cache.sweep-l2"),
+        ("--cores 1+1 --mode mp --target a7", "cache.coherent,cache.sweep.shared"),
     ];
     for (options, cases) in machines {
         conforms(&format!("{options} --deterministic --check-caches"), &format!("cases={cases}"), &[]);

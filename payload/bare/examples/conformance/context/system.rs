@@ -1,12 +1,15 @@
 //! CP15, with both descriptor formats.
 
+use core::arch::naked_asm;
+
 use baton_bare::cpu::*;
+use baton_bare::gic::{distributor, gicd};
 use baton_bare::memory::{self, IMAGE, NORMAL_SECTION, SCRATCH, SECTION, WINDOW, physical};
 use baton_bare::register;
 use spin::Once;
 
 use super::{Field, fields_survive};
-use crate::check::Case;
+use crate::check::{Case, Need};
 use crate::stage::{hop, meet, together};
 
 pub const CASES: &[Case] = &[
@@ -15,6 +18,7 @@ pub const CASES: &[Case] = &[
     Case::new("context.short-descriptors", short_descriptors).notices(|| PAR.set(0)),
     // The loss of a 64-bit register's upper half.
     Case::new("context.long-descriptors", long_descriptors).notices(|| PAR64.set(PAR64.get() & 0xFFFF_FFFF)),
+    Case::new("context.mmu-off", mmu_off).needs(&[Need::Hypervisor]),
     Case::new("context.remap", remap),
 ];
 
@@ -152,6 +156,40 @@ fn long_descriptors() {
             same!(unsafe { alias.read_volatile() }, WORD, "a word read through TTBR1");
         });
     });
+}
+
+/// With the MMU and the caches off, asks for a switch and loads two words from `registers`. Returns SCTLR as it was
+/// then in the low word, and the second word in the high one.
+#[unsafe(naked)]
+#[unsafe(link_section = ".text.physical")]
+unsafe extern "C" fn switch_unmapped(registers: u32) -> u64 {
+    naked_asm!(
+        ".arch_extension virt",
+        "mov    r3, r0",
+        "mrc    p15, 0, r12, c1, c0, 0",
+        "bic    r0, r12, #0b101",
+        "mcr    p15, 0, r0, c1, c0, 0",
+        "isb",
+        "hvc    #1",
+        "ldm    r3, {{r0, r1}}",
+        "mrc    p15, 0, r0, c1, c0, 0",
+        "mcr    p15, 0, r12, c1, c0, 0",
+        "isb",
+        "bx     lr",
+    )
+}
+
+/// As in the first instructions of an operating system.
+fn mmu_off() {
+    let expected = u64::from(distributor().read(gicd::TYPER)) << 32 | u64::from(SCTLR.get() & !0b101);
+    let address = physical(switch_unmapped as *const ()) as usize;
+    for _ in 0..2 {
+        // SAFETY: the routine is also mapped at its physical address, and uses no RAM while the caches are off.
+        let found = unsafe {
+            core::mem::transmute::<usize, unsafe extern "C" fn(u32) -> u64>(address)(distributor().address(gicd::CTLR))
+        };
+        same!(found, expected, "GICD_TYPER and SCTLR with the MMU off");
+    }
 }
 
 /// A mapping that changes while a core is away, or on another cluster, leaves no stale TLB entry.
