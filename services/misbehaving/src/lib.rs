@@ -2,6 +2,7 @@
 //!
 //! - `rogue` is an emulated device that commits whichever [`Misdeed`] the guest asks for.
 //! - `lender` is another, which holds memory and lends it to `rogue`.
+//! - `driver` is a third, which holds a real device and an interrupt.
 //! - `faulty-*` are the stock services, made to fault in the middle of their work.
 //!
 //! On the host this crate has only the numbers that a test needs to drive them.

@@ -218,6 +218,26 @@ fn the_system_halts_when_the_restarts_are_used_up() {
     );
 }
 
+#[test]
+fn a_service_drives_its_device_across_switches_and_can_raise_only_its_own_interrupt() {
+    const LINE: u32 = 90;
+    let grants = "clock = { kind = 'device', target = 'rtc', rights = ['read', 'write'] }\n\
+                  line = { kind = 'interrupt', target = 'driver', rights = ['raise'] }";
+    let driver = device("driver", ROGUE, "driver", "on-fault = 'disable'\nroutes.interrupts = ['rtc']", grants);
+    let driver = driver.replacen("size", &format!("interrupt = {LINE}\nsize"), 1);
+    let pending = show("pending", BOARDS[0].gic.distributor + 0x200 + LINE / 32 * 4);
+    let ring = |irq: u32, before: u32| {
+        store(ROGUE, irq) + &format!("while [ \"$(devmem {ROGUE})\" = {before:#010X} ]; do sleep 0.2; done; ")
+    };
+    let script = [&pending, &ring(LINE, 0), &pending, "bl switch; ", &ring(LINE + 1, 1), &pending].concat();
+    let manifest = STOCK_MANIFEST.replace(" \"rtc\",", "") + &driver;
+    let run = run_with(&manifest, linux("1+1", &script).args(["--switch-every", "never", "--deterministic"]));
+
+    let raised = format!("pending={:#010X}", 1 << (LINE % 32));
+    expect_lines(run.expect_status(0), &["pending=0x00000000", &raised, &raised]);
+    assert_eq!(faults(&run), ["driver bad-argument disable"], "{run}");
+}
+
 /// `baton` with the stock `services` replaced by their faulty selves.
 fn with_faulty(baton: Baton, services: &[&str]) -> Baton {
     let replacement = |name| format!("--service={name}={}", misbehaving(&format!("faulty-{name}")).display());
@@ -226,7 +246,8 @@ fn with_faulty(baton: Baton, services: &[&str]) -> Baton {
 
 #[test]
 fn by_default_linux_stays_where_it_is_when_the_policy_dies() {
-    let run = with_faulty(linux("2+2", "sleep 1; bl cluster; echo cpus=$(nproc)"), &["policy"]).run();
+    let run =
+        with_faulty(linux("2+2", "sleep 1; bl cluster; echo cpus=$(nproc)"), &["policy"]).arg("--deterministic").run();
 
     expect_lines(run.expect_status(0), &["cpus=2"]);
     assert!(run.stdout.contains("no policy service answers"), "{run}");
@@ -236,7 +257,7 @@ fn by_default_linux_stays_where_it_is_when_the_policy_dies() {
         report.faults[0].address >= BOARDS[0].dram && function(&report.faults[0]).ends_with("deeds::read"),
         "{run}"
     );
-    assert!((1..=4).contains(&report.switches), "{run}");
+    assert_eq!(report.switches, 4, "it died on its fourth tick\n{run}");
 }
 
 const RESTARTED: [&str; 3] = ["cache", "context", "vgic"];
