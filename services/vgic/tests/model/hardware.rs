@@ -142,6 +142,11 @@ impl Hardware {
                 let entry = ListRegister::from(second);
                 assert!(!entry.hardware() || entry.link() == entry.virtual_id() && is_wired(entry.irq().index()));
                 assert!(!(entry.hardware() && entry.pending() && entry.active()), "{entry:?} is UNPREDICTABLE");
+                if entry.hardware() && entry.pending() {
+                    // The guest may acknowledge it before the kernel next looks.
+                    let real = self.real(self.here.unwrap(), entry.irq().index());
+                    assert!(real.edge || real.line, "{entry:?} is a level that has dropped");
+                }
                 self.vcpu().lists[index] = entry;
             }
             (Operation::ControlRead, _) if first == Control::Hyp as u32 => return self.vcpu().control.into(),
