@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* The GIC's inputs, its choice of what to signal, and the physical CPU interfaces. */
+/* The GIC's inputs, and its choice of what to signal. */
 #include "qemu/osdep.h"
 #include "gic.h"
 #include "hw/irq.h"
 
 enum { GICD = 0x1000, GICC = 0x2000, GICH = 0x4000, GICV = 0x6000 };
-enum { MIN_POINT = 2, CTLR_WRITABLE = 0x7ff, UPPER_HALF = 0x80 };
+enum { MIN_POINT = 2 };
 
 Gic gic;
 
@@ -15,7 +15,7 @@ static struct {
     bool level;
 } outputs[MAX_CORES][4];
 
-static Candidate best_pending(unsigned cpu)
+Candidate gic_best_pending(unsigned cpu)
 {
     Candidate best = NO_CANDIDATE;
 
@@ -100,7 +100,7 @@ void gic_drive(unsigned cpu, int irq_line, int fiq_line, const Interface *interf
 
 void gic_update(unsigned cpu)
 {
-    gic_drive(cpu, ARM_CPU_IRQ, ARM_CPU_FIQ, &gic.cores[cpu].physical, best_pending(cpu));
+    gic_drive(cpu, ARM_CPU_IRQ, ARM_CPU_FIQ, &gic.cores[cpu].physical, gic_best_pending(cpu));
 }
 
 void gic_update_all(void)
@@ -111,7 +111,7 @@ void gic_update_all(void)
 }
 
 /* After a change to one interrupt. */
-static void update_for(unsigned cpu, unsigned id)
+void gic_update_for(unsigned cpu, unsigned id)
 {
     if (id < GIC_PRIVATE) {
         gic_update(cpu);
@@ -127,7 +127,7 @@ void gic_set_level(unsigned cpu, unsigned id, bool level)
     if (level != ((word->level & gic_bit(id)) != 0)) {
         word->level ^= gic_bit(id);
         word->latched |= word->level & word->edge & gic_bit(id);
-        update_for(cpu, id);
+        gic_update_for(cpu, id);
     }
 }
 
@@ -143,160 +143,8 @@ void gic_deactivate(unsigned cpu, unsigned id, bool secure)
 {
     if (id < GIC_IDS && (secure || gic_group(cpu, id))) {
         gic_word(cpu, id)->active &= ~gic_bit(id);
-        update_for(cpu, id);
+        gic_update_for(cpu, id);
     }
-}
-
-static unsigned with_sender(unsigned cpu, unsigned id)
-{
-    return id < GIC_SGIS ? id | ctz32(gic.cores[cpu].senders[id]) << GIC_SOURCE_SHIFT : id;
-}
-
-static unsigned acknowledge(unsigned cpu, bool group1_view)
-{
-    GicCore *core = &gic.cores[cpu];
-    Candidate best = best_pending(cpu);
-    unsigned id = gic_acknowledged_id(&core->physical, best, group1_view);
-    unsigned result = with_sender(cpu, id);
-
-    if (id >= GIC_SPECIAL_IDS) {
-        return id;
-    }
-    if (id < GIC_SGIS) {
-        gic_set_senders(cpu, id, core->senders[id] & (core->senders[id] - 1));
-    } else {
-        gic_word(cpu, id)->latched &= ~gic_bit(id);
-    }
-    gic_word(cpu, id)->active |= gic_bit(id);
-    core->physical.active[best.group] |= 1u << (gic_group_priority(&core->physical, best) >> GIC_PRIORITY_SHIFT);
-    update_for(cpu, id);
-    return result;
-}
-
-static bool splits_eoi(const Interface *interface, bool secure)
-{
-    return interface->control & (secure ? CTLR_SPLIT_EOI : CTLR_SPLIT_EOI_NS);
-}
-
-static void end_interrupt(unsigned cpu, unsigned id, bool secure)
-{
-    Interface *interface = &gic.cores[cpu].physical;
-
-    if (id < GIC_IDS && (secure || gic_group(cpu, id))) {
-        uint32_t *active = &interface->active[gic_group(cpu, id)];
-
-        *active &= *active - 1;
-        if (!splits_eoi(interface, secure)) {
-            gic_deactivate(cpu, id, secure);
-        }
-    }
-}
-
-/* The non-secure world sees the upper half of the priorities, spread over the whole range. */
-static unsigned priority_view(unsigned priority, bool secure)
-{
-    if (secure || priority == GIC_IDLE_PRIORITY) {
-        return priority;
-    }
-    return priority & UPPER_HALF ? (uint8_t)(priority << 1) : 0;
-}
-
-static uint32_t read_interface(unsigned cpu, hwaddr offset, bool secure)
-{
-    const Interface *interface = &gic.cores[cpu].physical;
-
-    switch (offset) {
-    case GICC_CTLR:
-        return secure ? interface->control : (interface->control & (CTLR_GROUP1 | CTLR_SPLIT_EOI_NS)) >> 1;
-    case GICC_PMR:
-        return priority_view(interface->mask, secure);
-    case GICC_BPR:
-        if (!secure && (interface->control & CTLR_COMMON_POINT)) {
-            return MIN(interface->point[0] + 1, 7);
-        }
-        return interface->point[!secure];
-    case GICC_IAR:
-        return acknowledge(cpu, !secure);
-    case GICC_RPR:
-        return priority_view(gic_running_priority(interface), secure);
-    case GICC_HPPIR:
-        return with_sender(cpu, gic_visible_id(interface, best_pending(cpu), !secure));
-    case GICC_ABPR:
-        return secure ? interface->point[1] : 0;
-    case GICC_AIAR:
-    case GICC_AHPPIR:
-        return secure ? read_interface(cpu, offset == GICC_AIAR ? GICC_IAR : GICC_HPPIR, false) : 0;
-    case GICC_APR:
-        return secure ? interface->active[0] : interface->active[1] >> 16;
-    case GICC_NSAPR:
-        return secure ? interface->active[1] : 0;
-    case GICC_IIDR:
-        return GICC_IDENTITY;
-    default:
-        return 0;
-    }
-}
-
-static void write_secure(unsigned cpu, hwaddr offset, uint32_t value)
-{
-    Interface *interface = &gic.cores[cpu].physical;
-
-    switch (offset) {
-    case GICC_CTLR:
-        interface->control = value & CTLR_WRITABLE;
-        break;
-    case GICC_PMR:
-        interface->mask = value & GIC_PRIORITY_MASK;
-        break;
-    case GICC_BPR:
-    case GICC_ABPR:
-        gic_set_point(interface, offset == GICC_ABPR, value);
-        break;
-    case GICC_AEOIR:
-        end_interrupt(cpu, value & GIC_ID_MASK, false);
-        break;
-    case GICC_APR:
-    case GICC_NSAPR:
-        interface->active[offset == GICC_NSAPR] = value;
-        break;
-    }
-}
-
-static void write_non_secure(unsigned cpu, hwaddr offset, uint32_t value)
-{
-    const uint32_t own_controls = CTLR_GROUP1 | CTLR_SPLIT_EOI_NS;
-    Interface *interface = &gic.cores[cpu].physical;
-
-    if (offset == GICC_CTLR) {
-        interface->control = (interface->control & ~own_controls) | (value << 1 & own_controls);
-    } else if (offset == GICC_PMR && (interface->mask & UPPER_HALF)) {
-        interface->mask = (UPPER_HALF | value >> 1) & GIC_PRIORITY_MASK;
-    } else if (offset == GICC_BPR && !(interface->control & CTLR_COMMON_POINT)) {
-        gic_set_point(interface, 1, value);
-    } else if (offset == GICC_APR) {
-        interface->active[1] = deposit32(interface->active[1], 16, 16, value);
-    }
-}
-
-static MemTxResult interface_read(void *opaque, hwaddr offset, uint64_t *value, unsigned size, MemTxAttrs attrs)
-{
-    *value = read_interface(gic_accessor(), offset, attrs.secure);
-    return MEMTX_OK;
-}
-
-static MemTxResult interface_write(void *opaque, hwaddr offset, uint64_t value, unsigned size, MemTxAttrs attrs)
-{
-    unsigned cpu = gic_accessor();
-
-    if (offset == GICC_EOIR) {
-        end_interrupt(cpu, value & GIC_ID_MASK, attrs.secure);
-    } else if (offset == GICC_DIR && splits_eoi(&gic.cores[cpu].physical, attrs.secure)) {
-        gic_deactivate(cpu, value & GIC_ID_MASK, attrs.secure);
-    } else {
-        (attrs.secure ? write_secure : write_non_secure)(cpu, offset, value);
-    }
-    gic_update(cpu);
-    return MEMTX_OK;
 }
 
 static void input_changed(void *cpu, int id, int level)
@@ -311,9 +159,6 @@ qemu_irq gic_spi(unsigned id)
 
 void gic_create(hwaddr base)
 {
-    static const MemoryRegionOps interface_ops = {
-        .read_with_attrs = interface_read, .write_with_attrs = interface_write, WORD_ACCESS
-    };
     static const int timer_ids[] = { [GTIMER_HYP] = 26, [GTIMER_VIRT] = 27, [GTIMER_SEC] = 29, [GTIMER_PHYS] = 30 };
 
     for (unsigned cpu = 0; cpu < board.core_count; cpu++) {
@@ -329,7 +174,7 @@ void gic_create(hwaddr base)
         }
     }
     board_map("gicd", base + GICD, 0x1000, &gic_distributor_ops);
-    board_map("gicc", base + GICC, 0x2000, &interface_ops);
+    board_map("gicc", base + GICC, 0x2000, &gic_physical_ops);
     board_map("gich", base + GICH, 0x1000, &gic_hyp_ops);
     board_map("gicv", base + GICV, 0x2000, &gic_virtual_ops);
 }

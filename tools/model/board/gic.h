@@ -116,6 +116,8 @@ static inline unsigned gic_accessor(void)
 /* gic.c */
 void gic_update(unsigned cpu);
 void gic_update_all(void);
+void gic_update_for(unsigned cpu, unsigned id);
+Candidate gic_best_pending(unsigned cpu);
 void gic_set_level(unsigned cpu, unsigned id, bool level);
 void gic_set_senders(unsigned cpu, unsigned sgi, uint8_t senders);
 void gic_deactivate(unsigned cpu, unsigned id, bool secure);
@@ -128,6 +130,9 @@ void gic_drive(unsigned cpu, int irq_line, int fiq_line, const Interface *interf
 
 /* gic-distributor.c */
 extern const MemoryRegionOps gic_distributor_ops;
+
+/* gic-physical.c */
+extern const MemoryRegionOps gic_physical_ops;
 
 /* gic-virtual.c */
 extern const MemoryRegionOps gic_hyp_ops, gic_virtual_ops;

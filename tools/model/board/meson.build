@@ -8,6 +8,7 @@ arm_ss.add(files(
   'dcscb.c',
   'gic.c',
   'gic-distributor.c',
+  'gic-physical.c',
   'gic-virtual.c',
   'image.c',
   'junk.c',
