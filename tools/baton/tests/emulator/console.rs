@@ -6,10 +6,13 @@ use std::{fs, thread};
 use crate::live::Live;
 use crate::support::*;
 
+/// Keeps late messages of the kernel's from landing in the middle of a command.
+const QUIET: &str = "loglevel=3";
 const PROMPT: &str = "/ # ";
 
 fn shell(more: &[&str]) -> Live {
-    let mut live = Live::start(baton(["run", "--cores", "1+1", "--switch-every", "never"]).args(more));
+    let mut live =
+        Live::start(baton(["run", "--cores", "1+1", "--switch-every", "never", "--append", QUIET]).args(more));
     live.expect(PROMPT);
     live
 }
@@ -74,7 +77,7 @@ fn a_reboot_starts_afresh_and_the_counts_carry_on() {
     let report = folder.path().join("report.json");
     let mut live = shell(&["--report", report.to_str().unwrap()]);
     live.send("bl switch; touch /before; reboot -f\r");
-    live.expect("Booting Linux");
+    live.expect("Baton: Linux");
     live.expect(PROMPT);
     assert_eq!(live.ask("ls /before 2>/dev/null; bl cluster; bl switch"), "big");
     live.send("exit\r");
@@ -85,8 +88,8 @@ fn a_reboot_starts_afresh_and_the_counts_carry_on() {
 
 #[test]
 fn a_script_can_be_piped_to_the_shell() {
-    let run = baton(["run", "--cores", "1+1"]).stdin("echo $((6 * 7))x\nsleep 1\necho done").run();
-    assert!(run.expect_clean().stdout.ends_with("42x\n/ # / # done\n/ # \n"), "{run}");
+    let run = baton(["run", "--cores", "1+1", "--append", QUIET]).stdin("echo $((6 * 7))x\nsleep 1\necho done").run();
+    assert!(run.expect_clean().stdout.replace(PROMPT, "").ends_with("\n42x\ndone\n\n"), "{run}");
 }
 
 #[test]

@@ -11,8 +11,8 @@ fn the_printed_gdb_command_has_symbols_for_every_part() {
         Live::start(baton(["run", "--cores=1+1", "--gdb", "--kernel"]).arg(example("baton-bare", "alternate")));
     live.expect("run:\r\n");
     let printed = live.expect("\r\n");
-    assert_eq!(printed.matches("add-symbol-file").count(), 7, "{printed}");
-    let steps = "-batch -ex 'hbreak *mark_guest_entry' -ex continue -ex 'info symbol $pc' -ex 'info functions ::' -ex delete -ex detach";
+    assert_eq!(printed.matches("file \"").count(), 7, "{printed}");
+    let steps = "-batch -ex 'hbreak mark_guest_entry' -ex continue -ex 'info symbol $pc' -ex 'info functions ::' -ex delete -ex detach";
     let output = Command::new("sh").arg("-c").arg(format!("{printed} {steps}")).output().unwrap();
     let said = String::from_utf8_lossy(&output.stdout);
     for symbol in ["\nmark_guest_entry in section", "baton_secure::", "baton_vgic::", "baton_policy::", "baton_bare::"]

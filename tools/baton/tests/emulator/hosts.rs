@@ -19,7 +19,7 @@ pub fn as_ordinary_user(program: &Path, folder: &Path) -> Baton {
     let baton = Baton::at(program).current_dir(folder).env("HOME", folder).env("PATH", "/usr/bin:/bin");
     // SAFETY: geteuid has no preconditions.
     let is_root = unsafe { libc::geteuid() } == 0;
-    baton.env("BATON_CACHE", folder.join("cache")).user(is_root.then_some(NOBODY))
+    baton.env("BATON_CACHE", folder.join(".cache")).user(is_root.then_some(NOBODY))
 }
 
 /// A folder with `baton`, its firmware and a guest, on a system that says it is not Debian.
@@ -40,7 +40,7 @@ fn another_system_is_told_what_to_install_or_pass() {
     let run = |arguments: &[&str], variables: &[(&str, &str)]| {
         let bare = baton(["run"]).args(arguments).current_dir(&folder).env("PATH", "/nonexistent");
         let bare = ["BATON_QEMU", "BATON_FIRMWARE"].into_iter().fold(bare, Baton::env_remove);
-        let host = [("BATON_OS_RELEASE", "os-release"), ("BATON_CACHE", "cache")];
+        let host = [("BATON_OS_RELEASE", "os-release"), ("BATON_CACHE", ".cache")];
         host.iter().chain(variables).fold(bare, |baton, (name, value)| baton.env(name, value)).run()
     };
     let (kernel, busybox, built) = (["--kernel", "zImage"], ("BATON_BUSYBOX", "busybox"), ("BATON_FIRMWARE", "."));

@@ -73,8 +73,7 @@ impl Live {
     #[track_caller]
     pub fn ask(&mut self, command: &str) -> String {
         self.send(&format!("echo \"<$({command})\"'>'$?\r"));
-        self.expect("'>'$?");
-        self.expect("<");
+        self.expect("\n<");
         self.expect(">0")
     }
 

@@ -1,7 +1,10 @@
 //! Every kind of kernel, initrd and device tree boots while switching.
 
 use std::fs;
+use std::path::PathBuf;
 use std::process::Command;
+
+use baton_host::cache::{self, Key};
 
 use crate::live::Live;
 use crate::samples::{self, KERNEL, cpio, gzip, patched, uimage};
@@ -27,6 +30,12 @@ pub fn image() -> Vec<u8> {
     let zimage = zimage();
     let start = zimage.windows(6).rposition(|window| window == b"\xfd7zXZ\0").unwrap();
     xz(&["--decompress", "--single-stream"], &zimage[start..])
+}
+
+/// A file of [`image`]. Unpacking is most of a boot, so tests that count instructions are much quicker with this.
+pub fn image_file() -> PathBuf {
+    let key = Key::new().bytes(zimage());
+    cache::entry("test-image", &key, |folder| Ok(fs::write(folder.join("Image"), image())?)).unwrap().join("Image")
 }
 
 /// Runs `baton` with `option` naming a file of `bytes`.

@@ -1,11 +1,7 @@
 //! The policies that ship, as seen through `bl`.
 
+use crate::payloads::image_file;
 use crate::support::*;
-
-/// `settle EXPECTED` waits for `bl status` to say so. It sleeps between looks, so that it adds little load.
-const SETTLE: &str = r#"settle() {
-    for try in $(seq 60); do sleep 1; now=$(bl status | xargs); [ "$now" = "$1" ] && break; done; echo "$now"
-}"#;
 
 #[test]
 fn bl_moves_the_whole_guest_or_one_cpu() {
@@ -19,29 +15,25 @@ fn bl_moves_the_whole_guest_or_one_cpu() {
     assert_eq!((run.report().switches, run.report().moves), (1, 3));
 }
 
-/// Counting instructions makes the guest's load its own, whatever else the host is doing.
+/// Runs `script`, in which `look` waits a little and prints the mask of CPUs on LITTLE. It reads the control page
+/// itself, because `bl` does enough work to sway the governor. Counting instructions makes the guest's load its own,
+/// whatever else the host is doing.
 fn governed(policy: &str, script: &str) -> Run {
-    let options = ["--policy", policy, "--deterministic", "--switch-every=3000000"];
-    linux("2+2", &format!("{SETTLE}\n{script}")).args(options).run()
+    let script = format!("look() {{ sleep 1; devmem 0x0b000014; }}\n{script}");
+    let run = linux("2+2", &script).args(["--policy", policy, "--deterministic", "--kernel"]).arg(image_file()).run();
+    run.expect_clean();
+    run
 }
 
 #[test]
 fn the_governor_puts_a_busy_guest_on_big_and_an_idle_one_on_little() {
-    let run = governed(
-        "governor",
-        "settle 'cpu0 little cpu1 little'
-         while :; do :; done & settle 'cpu0 big cpu1 big'
-         kill $!; settle 'cpu0 little cpu1 little'",
-    );
-    assert_eq!(run.expect_clean().stdout, "cpu0 little cpu1 little\ncpu0 big cpu1 big\ncpu0 little cpu1 little\n");
+    let run = governed("governor", "look; while :; do :; done & look; kill $!; look");
+    assert_eq!(run.stdout, "0x00000003\n0x00000000\n0x00000003\n");
 }
 
 #[test]
 fn the_governor_can_treat_each_cpu_on_its_own() {
-    let run = governed(
-        "governor-per-cpu",
-        "taskset -p 1 $$ >/dev/null; settle 'cpu0 little cpu1 little'
-         taskset 2 sh -c 'while :; do :; done' & settle 'cpu0 little cpu1 big'",
-    );
-    assert_eq!(run.expect_clean().stdout, "cpu0 little cpu1 little\ncpu0 little cpu1 big\n");
+    let run =
+        governed("governor-per-cpu", "taskset -p 1 $$ >/dev/null; look; taskset 2 sh -c 'while :; do :; done' & look");
+    assert_eq!(run.stdout, "0x00000003\n0x00000001\n");
 }

@@ -1,5 +1,6 @@
 //! Debian's kernel runs while the firmware moves it between the clusters.
 
+use crate::payloads::image_file;
 use crate::support::*;
 
 const A15: u32 = 0x414F_C0F0;
@@ -65,7 +66,11 @@ fn a_guest_that_starts_on_little_can_be_shown_an_a7() {
 fn a_deterministic_run_repeats_exactly() {
     let run = || {
         let options = ["--deterministic", "--switch-every=1000000", "--switch-jitter=5"];
-        linux("2+2", "cat /proc/interrupts /proc/timer_list; dmesg").args(options).run()
+        linux("2+2", "cat /proc/interrupts /proc/timer_list; dmesg")
+            .args(options)
+            .arg("--kernel")
+            .arg(image_file())
+            .run()
     };
     let (first, second) = (run(), run());
     assert!(first.expect_clean().report().switches >= 10);

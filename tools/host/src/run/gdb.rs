@@ -25,9 +25,10 @@ pub(super) fn listen(qemu: &mut Command) -> Result<TcpListener> {
 /// A shell command that loads every component's symbols, and connects.
 pub(super) fn command(components: &[Component], port: u16) -> Result<String> {
     let mut steps = vec!["set architecture arm".to_owned(), "set confirm off".to_owned()];
-    for component in components {
+    for (index, component) in components.iter().enumerate() {
         let file = std::path::absolute(&component.elf)?.to_string_lossy().replace('\\', r"\\").replace('"', "\\\"");
         steps.push(match component.placement {
+            Placement::AsLinked if index == 0 => format!("file \"{file}\""),
             Placement::AsLinked => format!("add-symbol-file \"{file}\""),
             Placement::Shifted(offset) => format!("add-symbol-file \"{file}\" -o {offset:#x}"),
         });

@@ -57,9 +57,12 @@ pub(super) fn describe(board: &Board, hardware: &Hardware) -> DeviceTree {
     let devices = hardware.devices.iter().filter_map(device).chain(hardware.emulated.iter().map(emulated));
     devices.for_each(|device| root.add_child(device));
 
-    let console = format!("/serial@{:x}", board.devices[0].span.base);
-    root.add_child(node("aliases").with("serial0", &*console));
-    root.add_child(node("chosen").with("stdout-path", console));
+    let uarts = hardware.devices.iter().filter(|device| device.model == Model::Pl011).enumerate();
+    let alias = |aliases: DeviceTreeNode, (number, uart): (usize, &Device)| {
+        aliases.with(&format!("serial{number}"), format!("/serial@{:x}", uart.span.base))
+    };
+    root.add_child(uarts.fold(node("aliases"), alias));
+    root.add_child(node("chosen").with("stdout-path", format!("/serial@{:x}", board.devices[0].span.base)));
     let mut tree = DeviceTree::new();
     tree.root = root;
     tree
