@@ -27,6 +27,8 @@ pub enum Action {
     Take,
     /// Reads it at once, when an interrupt may still be on its way.
     TakeEarly,
+    /// Raises each of these in turn, and takes what it can.
+    Nest(&'static [usize]),
     /// Ends so many handlers, too fast for a maintenance interrupt to come between.
     End(usize),
     /// Writes GICC_DIR for one of the interrupts that wait for it.
@@ -74,6 +76,10 @@ impl Guest {
                 self.system.post_sgi(cpu, request.into());
             }
             Action::Take => _ = self.take(cpu),
+            Action::Nest(ids) => ids.iter().for_each(|&id| {
+                self.signal(cpu, id, true);
+                self.take(cpu);
+            }),
             Action::TakeEarly => _ = self.take_early(cpu),
             Action::End(count) => (0..count).for_each(|_| self.end(cpu)),
             Action::Deactivate(which) if !self.dropped[cpu].is_empty() => {

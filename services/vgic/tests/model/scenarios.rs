@@ -50,8 +50,9 @@ fn handlers_nest_at_every_priority_across_switches() {
             assert_eq!(guest.take(0), Some(id));
             guest.act(0, if id % 5 == 0 { Action::Move } else { Action::Run });
         }
-        for step in 0..ladder.len() {
-            guest.act(0, Action::End(1));
+        // A read refills the list registers, so only a longer burst ends handlers that are not listed.
+        for (step, burst) in [1, 5, 6, 2, 9, 8].into_iter().enumerate() {
+            guest.act(0, Action::End(burst));
             guest.act(0, if step % 2 == 0 { Action::Run } else { Action::Deactivate(0) });
             guest.load(0, 0x308, 4, 1);
         }
