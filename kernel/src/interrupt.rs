@@ -4,8 +4,8 @@
 //! deactivates it, which the list register passes on to the real GIC without a trap.
 
 use crate::peer::{self, Chore, KICK};
-use crate::{Core, console, tables, timer, vcpu};
-use baton_hal::drivers::gic::{Acknowledged, GicInterface};
+use crate::{Core, console, sgi, tables, timer, vcpu};
+use baton_hal::drivers::gic::{Acknowledged, GicInterface, VirtualControl};
 use baton_tables::Owner;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use ipc::gic::{Control, Flag, ListRegister};
@@ -33,6 +33,12 @@ pub fn is_guests(irq: IrqId) -> bool {
     tables().guest_irqs[irq.word()] & irq.bit() != 0
 }
 
+fn gic_needs_polling() -> bool {
+    baton_hal::board::BOARDS
+        .iter()
+        .any(|board| board.gic.needs_polling && board.gic.distributor == tables().distributor)
+}
+
 impl Core {
     /// Sets up this core's part of the GIC, and at a cold boot the shared part too.
     pub fn initialise_interrupts(&mut self, cold: bool) {
@@ -51,6 +57,7 @@ impl Core {
         };
         enable(IrqId::HYP_TIMER, priority::WATCHDOG);
         enable(KICK, priority::FIRMWARE);
+        (0..sgi::POSTED_WORDS).for_each(|word| enable(sgi::doorbell(word), priority::FIRMWARE));
         for irq in (16..words * 32).map(IrqId::from_index) {
             if !irq.is_private() {
                 distributor.set_edge(irq, false);
@@ -83,32 +90,51 @@ impl Core {
         self.open_mask();
     }
 
-    /// Serves the most urgent pending interrupt, if there still is one.
+    /// Serves the most urgent pending interrupt, if there still is one. `vcpu` is the loaded one.
     #[inline(always)]
-    pub fn take_interrupt(&mut self) {
+    pub fn take_interrupt(&mut self, vcpu: Option<VcpuId>) {
         let Some(interrupt) = self.interface.acknowledge() else { return };
         self.interface.end(interrupt);
         let irq = interrupt.irq();
-        if let Some(vcpu) = self.vcpu.filter(|_| !irq.is_sgi() && !self.guest.diverted) {
+        if irq.is_sgi() {
+            // The next one must be able to arrive as soon as what this one announces has been taken.
+            self.interface.deactivate(interrupt);
+            return match vcpu {
+                _ if irq == KICK => self.chores.merge(peer::take_chores(self.id)),
+                Some(vcpu) => self.answer_doorbell(vcpu, irq),
+                None => {}
+            };
+        }
+        if let Some(vcpu) = vcpu.filter(|_| !self.guest.diverted) {
             let entry = ListRegister::from(shortcut(vcpu, irq).load(Relaxed));
             if entry.hardware()
                 && let empty @ 1.. = self.lists.empty()
             {
                 self.lists.set_entry(empty.trailing_zeros() as usize, entry);
-                return self.poll();
+                if !self.clock.polling && (gic_needs_polling() || !self.takes_at_once(entry, empty)) {
+                    self.poll();
+                }
+                return;
             }
         }
         self.dispatch_interrupt(interrupt);
     }
 
+    /// Whether the guest's next instruction is sure to be its IRQ vector, so that it has no time to drop the level.
+    #[inline(always)]
+    fn takes_at_once(&self, entry: ListRegister, empty_before: u32) -> bool {
+        const ENABLED_AS_IRQ: (u32, u32) = (0b1001, 0b0001);
+        let machine = self.lists.control(Control::Machine);
+        !self.guest.frame.psr.irq_masked()
+            && empty_before == VirtualControl::ALL
+            && machine & ENABLED_AS_IRQ.0 == ENABLED_AS_IRQ.1
+            && u32::from(entry.priority()) < machine >> 27
+    }
+
     #[inline(never)]
     fn dispatch_interrupt(&mut self, interrupt: Acknowledged) {
         let irq = interrupt.irq();
-        if irq == KICK {
-            // A kick for a later chore must be able to arrive as soon as these are taken.
-            self.interface.deactivate(interrupt);
-            return self.chores.merge(peer::take_chores(self.id));
-        } else if irq == IrqId::HYP_TIMER {
+        if irq == IrqId::HYP_TIMER {
             self.timer_fired();
         } else if is_guests(irq) {
             if self.vcpu.is_some() {
@@ -133,21 +159,22 @@ impl Core {
     /// Takes back each level interrupt that dropped before the guest acknowledged it. A GICv2 reports neither the drop
     /// nor the acknowledgement, so this is done at each trap and each poll.
     ///
-    /// It says whether to poll again, which is for as long as any physical interrupt is listed, even an active one:
-    /// QEMU's GIC does not look for the next interrupt when the guest deactivates one, but does when the poll fires.
+    /// It says whether to poll again.
     #[inline(never)]
     pub fn withdraw_dropped_levels(&mut self) -> bool {
-        let mut listed = false;
+        let mut again = false;
         for (index, entry) in self.lists.entries(self.lists.empty()).filter(|(_, entry)| entry.hardware()) {
             let irq = entry.irq();
             let is_high = || self.distributor.read(Flag::Pending, irq.word()) & irq.bit() != 0;
-            if entry.active() || is_high() || self.distributor.is_edge(irq) {
-                listed = true;
+            if entry.active() || self.distributor.is_edge(irq) {
+                again |= gic_needs_polling();
+            } else if is_high() {
+                again = true;
             } else {
                 self.lists.set_entry(index, ListRegister::new());
                 self.distributor.clear(Flag::Active, irq.word(), irq.bit());
             }
         }
-        listed
+        again
     }
 }

@@ -46,7 +46,13 @@ impl Core {
     fn described_access(&mut self, vcpu: VcpuId, syndrome: Syndrome, address: u32) -> Result<(), Failure> {
         let abort = AbortSyndrome::from(u32::from(syndrome));
         if abort.write() {
-            self.store(vcpu, syndrome, address, abort.size(), self.guest.register(abort.rt()))?;
+            let value = self.guest.register(abort.rt());
+            // `store` would do the same for every IPI, at half as much again.
+            if sgi::is_served_at(address) && abort.size() == 4 && !self.guest.frame.psr.big_endian() {
+                self.send_sgi(vcpu, value.into());
+            } else {
+                self.store(vcpu, syndrome, address, abort.size(), value)?;
+            }
         } else {
             let value = self.load(syndrome, address, abort.size(), abort.signed())?;
             self.guest.set_register(abort.rt(), value);
@@ -98,7 +104,7 @@ impl Core {
         Ok(if signed { ((value << unused) as i32 >> unused) as u32 } else { value })
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn store(&mut self, vcpu: VcpuId, syndrome: Syndrome, address: u32, size: u32, value: u32) -> Result<(), Failure> {
         let value = self.lanes(value, size);
         if size == 4 && sgi::is_served_at(address) {

@@ -7,7 +7,7 @@ use baton_tables::Owner;
 use core::sync::atomic::{AtomicU8, AtomicU32, Ordering::SeqCst};
 use ipc::{CoreId, IrqId, MAX_CORES, Set};
 
-/// The only physical SGI that the kernel uses. All sixteen virtual ones are the guest's.
+/// The physical SGI that announces chores. All sixteen virtual ones are the guest's.
 pub const KICK: IrqId = IrqId::from_index(0);
 
 /// Work that waits for the run loop, where no service is running and no lock is held. The most urgent comes first.

@@ -69,7 +69,7 @@ impl Core {
                 Some(vcpu) => self.run_guest(vcpu),
                 None => {
                     cpu::wfi();
-                    self.take_interrupt();
+                    self.take_interrupt(self.vcpu);
                 }
             }
         }
@@ -81,7 +81,7 @@ impl Core {
         while self.chores.is_empty() {
             let syndrome = entry::enter(&mut self.guest.frame);
             if syndrome.class() == class::INTERRUPT {
-                self.take_interrupt();
+                self.take_interrupt(Some(vcpu));
             } else {
                 self.trap(vcpu, syndrome);
             }

@@ -1,7 +1,8 @@
 //! The guest's SGIs. A sender sets a bit in each recipient's shared state, one bit for each SGI and sender, so none is
 //! lost or doubled however many are sent and wherever the recipient is by then.
 
-use crate::{Core, interrupt, tables, vcpu};
+use crate::{Core, interrupt, peer, tables, vcpu};
+use baton_hal::cpu;
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use ipc::gic::{ListRegister, SgiRequest};
@@ -9,6 +10,11 @@ use ipc::{Event, IrqId, MAX_VCPUS, Set, Sgi, VcpuId};
 
 /// The words in which a vCPU's 16 SGIs from 8 senders wait.
 pub const POSTED_WORDS: usize = 4;
+
+/// The physical SGI that says that `word` has something. They follow [`peer::KICK`].
+pub const fn doorbell(word: usize) -> IrqId {
+    IrqId::from_index(1 + word % POSTED_WORDS)
+}
 
 /// The guest-physical address of GICD_SGIR. Until a service names it, this is one that no word store can have.
 static REGISTER: AtomicU32 = AtomicU32::new(u32::MAX);
@@ -24,33 +30,49 @@ pub fn is_served_at(address: u32) -> bool {
 
 impl Core {
     /// Serves a write to GICD_SGIR by `source`, this core's vCPU.
-    #[inline(never)]
+    #[inline(always)]
     pub fn send_sgi(&mut self, source: VcpuId, request: SgiRequest) {
         let irq = IrqId::from_index(request.id().into());
-        let recipients = request.recipients(source) & tables().platform.vcpus().bits();
-        for recipient in Set::<VcpuId>::from_bits(recipients).iter() {
-            if recipient == source {
-                self.receive_sgi(source, Sgi { irq, source });
-            } else {
-                let bit = irq.index() * MAX_VCPUS + source.index();
-                vcpu::shared(recipient).posted[bit / 32 % POSTED_WORDS].fetch_or(1 << (bit % 32), SeqCst);
-                self.mail(recipient);
+        let mut recipients = Set::<VcpuId>::from_bits(request.recipients(source));
+        let to_self = recipients.remove(source);
+        let bit = irq.index() * MAX_VCPUS + source.index();
+        // One for a CPU that does not exist waits for ever, where nothing reads it.
+        for recipient in recipients.iter() {
+            vcpu::shared(recipient).posted[bit / 32 % POSTED_WORDS].fetch_or(1 << (bit % 32), SeqCst);
+            if let Some(core) = vcpu::status(recipient).core() {
+                // The bit is in memory before the interrupt that announces it.
+                cpu::dsb();
+                self.distributor.send(doorbell(bit / 32), peer::interface(core));
+            }
+        }
+        if to_self {
+            self.receive_own_sgi(Sgi { irq, source });
+        }
+    }
+
+    #[inline(never)]
+    fn receive_own_sgi(&mut self, sgi: Sgi) {
+        self.receive_sgi(sgi.source, sgi);
+    }
+
+    /// Delivers all that was posted to `vcpu`, which is loaded here, while its doorbells rang elsewhere or nowhere.
+    pub fn receive_posted_sgis(&mut self, vcpu: VcpuId) {
+        for (word, posted) in vcpu::shared(vcpu).posted.iter().enumerate() {
+            if posted.load(Relaxed) != 0 {
+                self.answer_doorbell(vcpu, doorbell(word));
             }
         }
     }
 
-    /// Delivers what has been posted to `vcpu`, which is loaded here.
-    pub fn receive_posted_sgis(&mut self, vcpu: VcpuId) {
-        for (word, posted) in vcpu::shared(vcpu).posted.iter().enumerate() {
-            let mut bits = if posted.load(Relaxed) == 0 { 0 } else { posted.swap(0, SeqCst) };
-            while bits != 0 {
-                let bit = word * 32 + bits.trailing_zeros() as usize;
-                bits &= bits - 1;
-                self.receive_sgi(
-                    vcpu,
-                    Sgi { irq: IrqId::from_index(bit / MAX_VCPUS), source: VcpuId::from_index(bit) },
-                );
-            }
+    /// Delivers what `bell` announces to `vcpu`, which is loaded here.
+    #[inline(never)]
+    pub fn answer_doorbell(&mut self, vcpu: VcpuId, bell: IrqId) {
+        let word = bell.index().wrapping_sub(doorbell(0).index()) % POSTED_WORDS;
+        let mut bits = vcpu::shared(vcpu).posted[word].swap(0, SeqCst);
+        while bits != 0 {
+            let bit = word * 32 + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            self.receive_sgi(vcpu, Sgi { irq: IrqId::from_index(bit / MAX_VCPUS), source: VcpuId::from_index(bit) });
         }
     }
 
@@ -58,8 +80,13 @@ impl Core {
     fn receive_sgi(&mut self, vcpu: VcpuId, sgi: Sgi) {
         match self.place_for(vcpu, sgi) {
             Some((index, entry)) => self.lists.set_entry(index, entry),
-            None => _ = self.tell(tables().guest_irq_owner, Event::Sgi(sgi)),
+            None => self.refer_sgi(sgi),
         }
+    }
+
+    #[cold]
+    fn refer_sgi(&mut self, sgi: Sgi) {
+        self.tell(tables().guest_irq_owner, Event::Sgi(sgi));
     }
 
     /// The list register to write, if a short cut applies. No two may ever hold the same interrupt.

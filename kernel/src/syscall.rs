@@ -10,7 +10,7 @@ use crate::peer::{self, Chore};
 use crate::{Core, identity, interrupt, sgi, tables, vcpu};
 use baton_hal::drivers::gic::GicInterface;
 use baton_hal::registers::{CLIDR, DCCISW, PMCR, VMPIDR, VPIDR, now};
-use baton_hal::{cache, cpu, data_levels};
+use baton_hal::{cache, cpu, has_data_cache};
 use baton_tables::{Capability, Owner};
 use core::sync::atomic::Ordering::Relaxed;
 use ipc::abi::{self, Operation};
@@ -194,7 +194,7 @@ impl Core {
     #[inline(never)]
     fn use_caches(&mut self, operation: Operation, [first, second, third]: [u32; 3]) -> Result<u32, Cause> {
         let register = SystemRegister::from(first);
-        let level_exists = |level| require(level < data_levels(CLIDR.read()), first);
+        let level_exists = |level| require(has_data_cache(CLIDR.read(), level), first);
         match operation {
             Operation::RegisterRead if register == SystemRegister::PMCR => {
                 return Ok(self.guest.observers.paused_pmcr());

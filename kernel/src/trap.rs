@@ -33,11 +33,18 @@ impl Core {
         match syndrome.class() {
             class::HVC | class::SMC => self.hypercall(syndrome),
             class::DATA_ABORT => self.data_abort(vcpu, syndrome),
+            class::CP15 if syndrome.passes_condition(self.guest.frame.psr) => self.register_access(syndrome, 15),
+            _ => self.rare_trap(vcpu, syndrome),
+        }
+    }
+
+    #[inline(never)]
+    fn rare_trap(&mut self, vcpu: VcpuId, syndrome: Syndrome) {
+        match syndrome.class() {
             class::PREFETCH_ABORT => self.guest.raise_prefetch_abort(HIFAR.read()),
             ..=class::LAST_CONDITIONAL if !syndrome.passes_condition(self.guest.frame.psr) => {
                 self.guest.skip(syndrome.length())
             }
-            class::CP15 => self.register_access(syndrome, 15),
             class::CP14 => self.register_access(syndrome, 14),
             class::VFP_ID => self.register_access(syndrome, 10),
             _ => self.other_trap(vcpu, syndrome),
@@ -78,8 +85,8 @@ impl Core {
     #[inline(always)]
     fn register_access(&mut self, syndrome: Syndrome, coprocessor: u8) {
         let access = RegisterSyndrome::from(u32::from(syndrome));
-        match identity::constant(access.register(coprocessor)) {
-            Some(value) if access.read() => self.complete_read(syndrome, value),
+        match access.read().then(|| identity::constant(access.register(coprocessor))) {
+            Some(Some(value)) => self.complete_read(syndrome, value),
             _ => self.emulate_register(syndrome, coprocessor),
         }
     }
@@ -90,17 +97,19 @@ impl Core {
         let register = access.register(coprocessor);
         let written = (!access.read()).then(|| self.guest.register(access.rt()));
 
-        let reply = if let Some(value) = self.guest.access_debug(register, written) {
+        let reply = if coprocessor == 14
+            && let Some(value) = self.guest.access_debug(register, written)
+        {
             if access.read() { Reply::Value(value) } else { Reply::Done }
         } else {
             let route = tables().registers.iter().find(|route| u32::from(register) & route.first == route.last);
             let owner = route.map_or(class_owner(syndrome), |route| route.owner);
             match written {
-                Some(value) => self.ask_at_leisure(
-                    owner,
-                    Event::RegisterWrite(RegisterWrite { register, value }),
-                    Answers::NO_VALUE,
-                ),
+                Some(value) =>
+                // A sweep of L2 is 32,768 of these.
+                {
+                    self.ask(owner, Event::RegisterWrite(RegisterWrite { register, value }), Answers::NO_VALUE)
+                }
                 None => self.ask_at_leisure(owner, Event::RegisterRead(register), Answers::ONE_VALUE),
             }
         };
@@ -117,7 +126,6 @@ impl Core {
     }
 
     /// A WFI that its owner, if any, lets through becomes a standby that the kernel can time.
-    #[inline(never)]
     fn other_trap(&mut self, vcpu: VcpuId, syndrome: Syndrome) {
         let (owner, waits) = (class_owner(syndrome), syndrome.class() == class::WAIT);
         let reply = match owner {

@@ -49,8 +49,13 @@ impl Geometry {
     }
 }
 
-/// How many levels of data or unified cache a CLIDR describes.
-pub fn data_levels(clidr: u32) -> u32 {
+/// Whether a CLIDR describes a data or unified cache at `level`.
+pub fn has_data_cache(clidr: u32, level: u32) -> bool {
     const DATA_ONLY: u32 = 2;
-    (0..7).take_while(|level| clidr >> (3 * level) & 7 >= DATA_ONLY).count() as u32
+    level < 7 && clidr >> (3 * level) & 7 >= DATA_ONLY
+}
+
+/// How many levels of those it describes.
+pub fn data_levels(clidr: u32) -> u32 {
+    (0..7).take_while(|&level| has_data_cache(clidr, level)).count() as u32
 }

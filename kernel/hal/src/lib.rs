@@ -18,7 +18,7 @@ pub mod cpu;
 #[cfg(target_arch = "arm")]
 pub mod registers;
 
-pub use geometry::{Geometry, data_levels};
+pub use geometry::{Geometry, data_levels, has_data_cache};
 pub use mmio::Mmio;
 pub use psr::{Psr, mode};
 pub use syndrome::{AbortSyndrome, RegisterSyndrome, Syndrome, class};

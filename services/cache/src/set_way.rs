@@ -11,19 +11,21 @@ pub fn level(operand: u32) -> usize {
     operand as usize >> 1 & 7
 }
 
-/// The operands for the real data caches that stand for `operand` on the ones shown. The last level shown also stands
-/// for any real ones beyond it.
-pub fn map(shown: &[Geometry], real: &[Geometry], operand: u32) -> impl Iterator<Item = u32> {
-    let level = level(operand);
-    let line = shown.get(level).and_then(|cache| {
-        let (way, set) = cache.way_and_set(operand)?;
-        Some((way * cache.sets() + set, cache.lines()))
-    });
-    let levels = if level + 1 == shown.len() { usize::MAX } else { 1 };
-    line.into_iter().flat_map(move |(first, stride)| {
-        (0..).zip(real).skip(level).take(levels).flat_map(move |(level, cache)| {
-            let lines = (first..cache.lines()).step_by(stride as usize);
-            lines.map(move |line| cache.operand(level, line / cache.sets(), line % cache.sets()))
-        })
-    })
+/// Calls `visit` with each operand for the real data caches that stands for `operand` on the ones shown. The last level
+/// shown also stands for any real ones beyond it.
+pub fn map(shown: &[Geometry], real: &[Geometry], operand: u32, mut visit: impl FnMut(u32)) {
+    let first_level = level(operand);
+    let Some(&cache) = shown.get(first_level) else { return };
+    let Some((way, set)) = cache.way_and_set(operand) else { return };
+    let last_level = if first_level + 1 == shown.len() { real.len() } else { real.len().min(first_level + 1) };
+    for (level, target) in real.iter().enumerate().take(last_level).skip(first_level) {
+        let mut line = way * cache.sets() + set;
+        while line < target.lines() {
+            // Dividing takes a subroutine, and real caches need only a shift.
+            let sets = target.sets();
+            let way = if sets.is_power_of_two() { line >> sets.trailing_zeros() } else { line / sets };
+            visit(target.operand(level as u32, way, line - way * sets));
+            line += cache.lines();
+        }
+    }
 }

@@ -55,7 +55,7 @@ impl Virtualisor {
         if arrived {
             (0..real.data.len() as u32).for_each(|level| CACHE.clean_level(kernel, level));
         } else {
-            set_way::map(&shown.data, &real.data, operand).for_each(|line| CACHE.clean_line(kernel, line));
+            set_way::map(&shown.data, &real.data, operand, |line| CACHE.clean_line(kernel, line));
         }
         self.sweeps.arrivals.remove(here);
         Reply::Done

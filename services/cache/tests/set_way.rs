@@ -26,7 +26,8 @@ fn sweep(caches: &[Geometry]) -> Vec<u32> {
 }
 
 fn mapped(shown: &[Geometry], real: &[Geometry], operands: &[u32]) -> Vec<u32> {
-    let mut lines: Vec<u32> = operands.iter().flat_map(|&operand| map(shown, real, operand)).collect();
+    let mut lines = Vec::new();
+    operands.iter().for_each(|&operand| map(shown, real, operand, |line| lines.push(line)));
     lines.sort_unstable();
     lines
 }
@@ -42,7 +43,7 @@ proptest! {
     #[test]
     fn no_operand_reaches_a_line_that_is_not_there(shown in hierarchies(), real in hierarchies(), operand: u32) {
         let lines = sweep(&real);
-        prop_assert!(map(&shown, &real, operand & !0b1000).all(|line| lines.binary_search(&line).is_ok()));
+        prop_assert!(mapped(&shown, &real, &[operand & !0b1000]).iter().all(|line| lines.binary_search(line).is_ok()));
     }
 }
 

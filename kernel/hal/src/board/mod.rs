@@ -104,6 +104,9 @@ pub struct Gic {
     pub hypervisor: u32,
     /// GICV, 8 KiB.
     pub virtual_cpu: u32,
+    /// It does not look for the next interrupt when a guest deactivates one through a list register, as QEMU's does
+    /// not. The kernel then keeps a timer running until the guest is done, because that makes it look.
+    pub needs_polling: bool,
 }
 
 /// How a board's cores make up the two clusters.

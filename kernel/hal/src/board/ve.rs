@@ -8,7 +8,13 @@ pub const VE: Board = Board {
     dram: 0x8000_0000,
     clusters: Clusters::Real,
     counter_frequency: 62_500_000,
-    gic: Gic { distributor: 0x2C00_1000, cpu: 0x2C00_2000, hypervisor: 0x2C00_4000, virtual_cpu: 0x2C00_6000 },
+    gic: Gic {
+        distributor: 0x2C00_1000,
+        cpu: 0x2C00_2000,
+        hypervisor: 0x2C00_4000,
+        virtual_cpu: 0x2C00_6000,
+        needs_polling: false,
+    },
     log_uart: Device::page("uart1", Model::Pl011, 0x1C0A_0000, &[38]),
     tubes: Some(0x1C0D_0000),
     devices: &[

@@ -8,7 +8,13 @@ pub const VIRT: Board = Board {
     dram: 0x4000_0000,
     clusters: Clusters::Split,
     counter_frequency: 62_500_000,
-    gic: Gic { distributor: 0x0800_0000, cpu: 0x0801_0000, hypervisor: 0x0803_0000, virtual_cpu: 0x0804_0000 },
+    gic: Gic {
+        distributor: 0x0800_0000,
+        cpu: 0x0801_0000,
+        hypervisor: 0x0803_0000,
+        virtual_cpu: 0x0804_0000,
+        needs_polling: true,
+    },
     log_uart: Device::page("secure-uart", Model::Pl011, 0x0904_0000, &[40]),
     tubes: None,
     devices: &[
