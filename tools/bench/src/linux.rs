@@ -110,11 +110,11 @@ fn running(words: &str, command: &str) -> Result<RunOptions> {
 }
 
 pub(crate) fn shares(rig: &Rig) -> Result<Shares> {
-    let runs = [("--package stress-ng", WORKLOAD), ("--package stress-ng", "true"), ("", "true")];
+    let loaded = |runs| ("--package stress-ng", batch::gated(WORKLOAD, runs));
+    let runs = [loaded(true), loaded(false), ("", "true".to_owned())];
     let [with, without, boot] = batch::each_of("Linux", runs, |(words, command)| {
         Share::read(meter::record(running(words, command)?, &[rig.hand_over])?.0, rig.hand_over)
     })?;
-    // The runs are alike until the command starts, so their difference is the workload alone.
     Ok(Shares { boot, workload: with.less(&without) })
 }
 

@@ -57,6 +57,12 @@ pub fn run_cleanly(options: &RunOptions) -> Result<Outcome> {
     Ok(outcome)
 }
 
+/// A script that runs `command`, or one that skips it. They differ in one byte, so deterministic runs of the two are
+/// the same until the shell reads it, and the difference between their counts is the command's alone.
+pub fn gated(command: &str, runs: bool) -> String {
+    format!("[ {} = 1 ] || exit 0\n{command}", u8::from(runs))
+}
+
 /// The end of what the guest and the firmware printed.
 pub(crate) fn last_output(outcome: &Outcome) -> String {
     let tail = |text: &str| {

@@ -99,7 +99,8 @@ mod tests {
 
     #[test]
     fn numbers_line_up_on_the_right() {
-        let expected = "| name  |     count |\n|-------|----------:|\n| a \"b\" | 1,002,003 |\n| é     |         7 |\n";
+        let expected = "| name  |     count |\n|-------|----------:|\n\
+            | a \"b\" | 1,002,003 |\n| é     |         7 |\n";
         assert_eq!(example().to_string(), expected);
     }
 

@@ -14,7 +14,8 @@ const PROBE: &str = r#"<script>
 const plots = [...document.querySelectorAll("svg")].map(svg => [svg, svg.getBoundingClientRect()]);
 const outside = (box, frame) =>
   box.left < frame.left - 1 || box.right > frame.right + 1 || box.top < frame.top - 1 || box.bottom > frame.bottom + 1;
-const parts = plots.flatMap(([svg, frame]) => [...svg.children].map(part => [part, part.getBoundingClientRect(), frame]));
+const parts = plots.flatMap(([svg, frame]) =>
+  [...svg.children].map(part => [part, part.getBoundingClientRect(), frame]));
 document.title = "probe:" + JSON.stringify({
   plots: plots.filter(([, frame]) => frame.width > 400 && frame.height > 100).length,
   dots: parts.filter(([part, box]) => part.tagName == "circle" && box.width > 3).length,

@@ -22,7 +22,7 @@ const DIRECTIONS: [(Cluster, Cluster); 2] = [(Cluster::Big, Cluster::Little), (C
 
 #[derive(clap::Args, Debug)]
 pub(super) struct Args {
-    /// The delays to try, in counter ticks [default: eleven, up to three quarters of the period]
+    /// The delays to try, in counter ticks [default: eleven, or six with --exec, up to three quarters of the period]
     #[arg(long, value_name = "TICKS,...", value_delimiter = ',')]
     delays: Vec<u32>,
     #[command(flatten)]
@@ -60,8 +60,12 @@ struct Data {
 impl Args {
     fn delays(&self) -> Result<Vec<u32>> {
         let period = self.common.switch_every;
-        let mut delays =
-            if self.delays.is_empty() { DELAYS.map(|part| period / 80 * part).into() } else { self.delays.clone() };
+        let mut delays = self.delays.clone();
+        if delays.is_empty() {
+            // Each point costs Linux four boots.
+            let stride = if self.common.exec.is_some() { 2 } else { 1 };
+            delays.extend(DELAYS.iter().step_by(stride).map(|part| period / 80 * part));
+        }
         delays.sort_unstable();
         delays.dedup();
         match delays[..] {
@@ -81,7 +85,8 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
     let options = args.common.run_options("switches=2")?;
     let jobs: Vec<_> =
         DIRECTIONS.iter().flat_map(|&(from, _)| delays.iter().map(move |&delay| (from, delay))).collect();
-    let points = batch::each("Flush delay", &jobs, |&(from, delay)| measure(options.clone(), from, delay))?;
+    let points =
+        batch::each("Flush delay", &jobs, |&(from, delay)| measure(&args.common, options.clone(), from, delay))?;
     let sweeps = DIRECTIONS.iter().zip(points.chunks(delays.len())).map(|(&(from, to), points)| Sweep {
         direction: format!("{} to {}", name_of(from), name_of(to)),
         enough: enough(points),
@@ -90,12 +95,12 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
     present(&Data { setup: args.common.setup(), sweeps: sweeps.collect() })
 }
 
-fn measure(mut options: RunOptions, from: Cluster, delay: u32) -> Result<Point> {
+fn measure(common: &Common, mut options: RunOptions, from: Cluster, delay: u32) -> Result<Point> {
     options.system.boot_cluster = from;
     options.system.flush_delay = Some(delay);
-    let report = batch::run_cleanly(&options)?.report;
-    if report.switches == 0 {
-        refuse!("the workload ended before the first switch; lower --switch-every");
+    let report = common.count(options)?;
+    if report.switches < 2 {
+        refuse!("the workload ended before it had switched both ways; lengthen it, or lower --switch-every");
     }
     let mut point = Point { delay: delay.into(), l2_misses: 0, snoop_hits: 0 };
     for core in report.cores.iter().filter(|core| cluster_of(core) != from) {
@@ -117,7 +122,8 @@ impl Sweep {
         let (direction, first, last) = (&self.direction, self.points[0], self.points[self.points.len() - 1]);
         match self.points.iter().find(|point| Some(point.delay) == self.enough) {
             Some(point) => format!(
-                "From {direction}, waiting stops paying at {} ticks: the snoop hit rate is then {:.1}%, up from {:.1}%.",
+                "From {direction}, waiting stops paying at {} ticks: \
+                 the snoop hit rate is then {:.1}%, up from {:.1}%.",
                 grouped(point.delay),
                 point.percent(),
                 first.percent()
@@ -153,10 +159,10 @@ fn present(data: &Data) -> Result<Findings> {
     .svg();
     let result = data.sweeps.iter().map(Sweep::result).collect::<Vec<_>>().join("\n");
     let reading = format!(
-        "After a switch the inbound cluster's caches are empty. While the outbound L2 stays up it can serve their misses \
-         through the CCI; once it is flushed they go to memory. A dashed line marks the first delay that comes \
-         within {WORTHWHILE} percentage point of the best hit rate in the sweep. The flush itself takes time, so there are \
-         hits even with no delay."
+        "After a switch the inbound cluster's caches are empty. While the outbound L2 stays up it can serve their \
+         misses through the CCI; once it is flushed they go to memory. A dashed line marks the first delay that comes \
+         within {WORTHWHILE} percentage point of the best hit rate in the sweep. The flush itself takes time, so \
+         there are hits even with no delay."
     );
     let page = Page::new("Flush delay", &result)
         .figure(&plot)

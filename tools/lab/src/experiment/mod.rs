@@ -8,10 +8,11 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use baton_host::{Blame, Cores, RunOptions, firmware};
+use baton_host::{Blame, Cores, Report, RunOptions, firmware};
 use clap::value_parser;
 use serde::Serialize;
 
+use crate::batch;
 use crate::page::{self, Page};
 use crate::table::Table;
 
@@ -42,7 +43,7 @@ struct Common {
     /// Cores in the big and the LITTLE cluster
     #[arg(long, value_name = "BIG+LITTLE", default_value = "1+1")]
     cores: Cores,
-    /// The workload: boot Linux and run this shell command
+    /// The workload: a shell command under Linux, whose boot is not counted
     #[arg(long, value_name = "COMMAND")]
     exec: Option<String>,
     /// Put the programs of a Debian armhf package in the initramfs
@@ -89,21 +90,28 @@ struct Findings {
 }
 
 impl Common {
-    /// The options of one run. The bare-metal workload stops as `until` says.
+    /// The options of one run, but for its command. The bare-metal workload stops as `until` says.
     fn run_options(&self, until: &str) -> Result<RunOptions> {
         let mut words = vec!["--deterministic".to_owned(), "--check-caches".to_owned()];
         words.extend([format!("--cores={}", self.cores), format!("--timeout={}", self.timeout)]);
         words.push(format!("--switch-every={}", self.switch_every));
         words.extend(self.packages.iter().map(|package| format!("--package={package}")));
         let mut options = RunOptions::parse(words)?;
-        match &self.exec {
-            Some(command) => options.guest.exec = Some(command.into()),
-            None => {
-                options.guest.kernel = Some(firmware::example("baton-bare", "working-set")?);
-                options.guest.append.push(format!("kib={} {until}", self.working_set));
-            }
+        if self.exec.is_none() {
+            options.guest.kernel = Some(firmware::example("baton-bare", "working-set")?);
+            options.guest.append.push(format!("kib={} {until}", self.working_set));
         }
         Ok(options)
+    }
+
+    /// Runs the workload. Linux's boot would swamp most commands, so it is run again on its own and taken away.
+    fn count(&self, mut options: RunOptions) -> Result<Report> {
+        let Some(command) = &self.exec else { return Ok(batch::run_cleanly(&options)?.report) };
+        let mut report = |runs| {
+            options.guest.exec = Some(batch::gated(command, runs).into());
+            batch::run_cleanly(&options).map(|outcome| outcome.report)
+        };
+        Ok(counters::difference(report(true)?, &report(false)?))
     }
 
     /// Called once the arguments are known to be good, and before the runs, which may be long.
@@ -114,7 +122,7 @@ impl Common {
 
     fn setup(&self) -> Setup {
         let workload = match &self.exec {
-            Some(command) => format!("Linux's boot, then `{command}`."),
+            Some(command) => format!("`{command}` under Linux, less the counts of a boot without it."),
             None => format!("a bare-metal program whose CPUs all update one {} KiB array at random.", self.working_set),
         };
         Setup { version: VERSION, cores: self.cores.to_string(), switch_every: self.switch_every, workload }

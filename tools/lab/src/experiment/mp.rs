@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use baton_host::options::{Period, Topology};
 use baton_host::report::Residency;
-use baton_host::{Cluster, Cores, Mode, RunOptions};
+use baton_host::{Cluster, Cores, Mode, Report};
 use serde::Serialize;
 
 use super::counters::{Cache, Instructions, cluster_of, group, name_of};
@@ -72,12 +72,13 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
         ("switching", on_one_cluster(Cluster::Big, big.min(little), options.system.switch_every)),
         ("MP", both),
     ];
-    let runs = batch::each("MP", &jobs, |(configuration, options)| measure(configuration, options))?;
+    let runs = batch::each("MP", &jobs, |(configuration, options)| {
+        summarize(configuration, args.common.count(options.clone())?)
+    })?;
     present(&Data { setup: args.common.setup(), real_topology: args.topology == Topology::Real, runs })
 }
 
-fn measure(configuration: &'static str, options: &RunOptions) -> Result<Run> {
-    let report = batch::run_cleanly(options)?.report;
+fn summarize(configuration: &'static str, report: Report) -> Result<Run> {
     let cores = report.cores.iter().map(|core| {
         let name = format!("{} {}", name_of(cluster_of(core)), core.mpidr & 0xFF);
         Ok(Core { name, instructions: group(core, "meter")?, cache: group(core, "cache")? })
@@ -168,14 +169,14 @@ fn present(data: &Data) -> Result<Findings> {
     let traps = |run: &Run| services.iter().map(|service| run.traps_to(service)).collect();
     let misses = |run: &Run| {
         let snooped = run.total(|core| core.cache.snoop_hits);
-        vec![run.total(|core| core.cache.l2_misses) - snooped, snooped]
+        vec![run.total(|core| core.cache.l2_misses).saturating_sub(snooped), snooped]
     };
     let shown = if data.real_topology { "its real topology and capacities" } else { "one uniform cluster" };
     let reading = format!(
-        "Counts cover each whole run, from reset to power-off. Firmware instructions include an outbound core's cache \
-         flush, which does not hold up the guest. Residency is summed over vCPUs, busy or idle, and all cores share one \
-         counter, so it shows where the guest was and not how fast it ran. A trap is any entry to a service, for an \
-         event or a call as well as for the guest. In MP mode the guest sees {shown}."
+        "Firmware instructions include an outbound core's cache flush, which does not hold up the guest. Residency \
+         is summed over vCPUs, busy or idle, and all cores share one counter, so it shows where the guest was and not \
+         how fast it ran. A trap is any entry to a service, for an event or a call as well as for the guest. In MP \
+         mode the guest sees {shown}."
     );
     let page = Page::new("One cluster, switching, or both", &result)
         .figure(&plot)
