@@ -1,6 +1,6 @@
 //! The one pass over a trace.
 
-use std::io::{self, BufRead};
+use std::io::{self, Read};
 
 use serde::Serialize;
 
@@ -39,7 +39,7 @@ pub struct Totals {
 }
 
 /// Reads `trace` to its end, and calls `report` with each finding.
-pub fn analyze(trace: impl BufRead, mut report: impl FnMut(Finding) -> io::Result<()>) -> io::Result<Totals> {
+pub fn analyze(trace: impl Read, mut report: impl FnMut(Finding) -> io::Result<()>) -> io::Result<Totals> {
     let mut analysis = Analysis::default();
     line::for_each(trace, |line| analysis.line(line, &mut report))?;
     analysis.open.finish().into_iter().map(Finding::Unfinished).try_for_each(&mut report)?;

@@ -38,7 +38,7 @@ pub struct AnalyzeArgs {
 pub fn run(args: AnalyzeArgs) -> Result<()> {
     let path = if args.trace == Path::new("-") { Path::new("/dev/stdin") } else { &args.trace };
     let name = args.trace.display();
-    let mut trace = BufReader::with_capacity(1 << 16, File::open(path).blame(&name)?);
+    let mut trace = BufReader::new(File::open(path).blame(&name)?);
     match trace.fill_buf().blame(&name)? {
         [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] => refuse!("{name} is UTF-16; convert it with `iconv -f UTF-16 -t UTF-8`"),
         [0x1F, 0x8B, ..] => refuse!("{name} is compressed; pipe it through `zcat` into `baton analyze -`"),

@@ -1,6 +1,6 @@
 //! Splits a trace into lines and says what each one is.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, BufReader, Read};
 
 use serde::Serialize;
 
@@ -98,14 +98,28 @@ fn event(fields: &str) -> Option<Event<'_>> {
     Some(Event { core: core?, tick: tick?, key, message: message.trim_end_matches(['\0', ' ']) })
 }
 
-/// Calls `visit` for each line of `trace`.
-pub(crate) fn for_each(mut trace: impl BufRead, mut visit: impl FnMut(Line) -> io::Result<()>) -> io::Result<()> {
+/// Makes a carriage return end a line too. CRLF then leaves a blank one.
+struct AnyLineEnd<R>(R);
+
+impl<R: Read> Read for AnyLineEnd<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.0.read(buffer)?;
+        buffer[..length].iter_mut().for_each(|byte| *byte = if *byte == b'\r' { b'\n' } else { *byte });
+        Ok(length)
+    }
+}
+
+/// Calls `visit` for each line of `trace` that is not blank.
+pub(crate) fn for_each(trace: impl Read, mut visit: impl FnMut(Line) -> io::Result<()>) -> io::Result<()> {
+    let mut trace = BufReader::with_capacity(1 << 16, AnyLineEnd(trace));
     let mut bytes = Vec::new();
     while trace.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut bytes)? > 0 {
         if !bytes.ends_with(b"\n") {
             trace.skip_until(b'\n')?;
         }
-        visit(Line::parse(&String::from_utf8_lossy(&bytes)))?;
+        if !bytes.trim_ascii().is_empty() {
+            visit(Line::parse(&String::from_utf8_lossy(&bytes)))?;
+        }
         bytes.clear();
     }
     Ok(())

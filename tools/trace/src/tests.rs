@@ -134,6 +134,13 @@ fn a_fast_models_trace_has_switches_without_announcing_them() {
 }
 
 #[test]
+fn line_ends_and_blank_lines_change_nothing() {
+    for end in ["\r\n", "\r", "\n  \n\n"] {
+        assert_eq!(as_json(trace(BATON).replace('\n', end)), as_json(trace(BATON)), "{end:?}");
+    }
+}
+
+#[test]
 fn a_lost_end_does_not_stretch_the_next_interval() {
     let found =
         as_json(trace("0 10 0 Work Begin\n0 50 0 Work Begin\n1 55 0 Work End\n0 40 0 Work End\n0 60 0 Work End"));

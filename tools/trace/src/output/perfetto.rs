@@ -76,9 +76,10 @@ impl<W: Write> Perfetto<W> {
         // These overlap without nesting, which only asynchronous slices may.
         self.crossings += 1;
         for (edge, tick) in [("b", opening.start), ("e", opening.start + ticks)] {
-            let (id, ts) = (self.crossings, self.time(tick));
+            let (id, ts) = (json!({"local": self.crossings.to_string()}), self.time(tick));
             self.events.push(&json!({
-                "ph": edge, "cat": "switch", "id": id, "name": name, "pid": SYSTEM, "tid": SYSTEM, "ts": ts, "args": args
+                "ph": edge, "cat": "switch", "id2": id, "name": name,
+                "pid": SYSTEM, "tid": SYSTEM, "ts": ts, "args": args
             }))?;
         }
         Ok(())

@@ -11,7 +11,8 @@ const MOST_NAMES: usize = 200;
 const HEADING: &str = "\
 Ticks of each phase (the longest core's), and snoop hits in the outbound cache before and during its L2 flush:
 
-switch         start   leaves     total  power up  coherency      save   restore  L1 flush     delay  L2 flush    before    during";
+switch         start   leaves     total  power up  coherency      save   restore  \
+L1 flush     delay  L2 flush    before    during";
 
 #[derive(Default)]
 struct Summary {
