@@ -91,6 +91,16 @@ fn a_users_tree_is_patched_whether_given_or_appended() {
 }
 
 #[test]
+fn the_tree_of_a_real_versatile_express_boots() {
+    let package = baton_host::linux::kernel().unwrap().ancestors().nth(2).unwrap().to_owned();
+    let files = cache::files_under(&package.join("usr/lib")).unwrap();
+    let tree = files.iter().find(|file| file.ends_with("vexpress-v2p-ca15_a7.dtb")).unwrap();
+    let run = linux("2+2", "nproc; cat /proc/device-tree/model").arg("--dtb").arg(tree).run();
+    assert_eq!(run.expect_clean().stdout, "2\nV2P-CA15_CA7\0");
+    assert!(run.stderr.contains("disabled in the device tree"), "{run}");
+}
+
+#[test]
 fn a_users_initrd_runs_its_own_init() {
     let busybox = fs::read(baton_host::linux::busybox().unwrap()).unwrap();
     let init = b"#!/busybox sh\necho their init\n/busybox stty -echo\n/busybox poweroff -f\n";

@@ -74,7 +74,7 @@ impl Image {
     /// Checks the options and the user's files, and only then fetches and builds what else the image needs.
     pub fn build(options: &RunOptions, input: Input) -> Result<Self> {
         options.check()?;
-        let Payload { kernel, mut initrd, tree, command_line } = Payload::load(options)?;
+        let Payload { kernel, mut initrd, mut tree, command_line } = Payload::load(options)?;
         let firmware = Firmware::choose(options, tree.as_ref())?;
 
         let dram = options.system.board.dram;
@@ -87,11 +87,19 @@ impl Image {
             initramfs::append(&mut initrd, options, input)?;
         }
         let layout = Layout::plan(options, &kernel, initrd.len())?;
+        let hardware = firmware.hardware(options);
+        let disabled = tree.as_mut().map(|tree| tree::fit(tree, options.system.board, &hardware)).unwrap_or_default();
+        if !disabled.is_empty() {
+            eprintln!(
+                "baton: disabled in the device tree, since the guest has no such devices: {}",
+                disabled.join(" ")
+            );
+        }
         let boot = tree::Boot {
             memory: layout.memory,
             command_line: &command_line,
             initrd: layout.initrd..layout.initrd + initrd.len() as u32,
-            hardware: firmware.hardware(options),
+            hardware,
         };
         let tree = tree::build(tree, options, &boot);
 

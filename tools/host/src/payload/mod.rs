@@ -60,6 +60,16 @@ impl Payload {
                 eprintln!("baton: {}: the appended device tree is another board's, and is not used", path.display());
             }
         }
+        if let Some(path) =
+            guest.dtb.as_ref().filter(|_| is_linux && !tree.iter().all(|tree| tree::describes(tree, board)))
+        {
+            refuse!(
+                "{}: this tree is another board's: it has no interrupt controller at {:#x}; \
+                 `baton image --dump-dtb FILE` writes one to start from",
+                path.display(),
+                board.gic.distributor
+            );
+        }
         if let Some(path) = &guest.disk {
             disk::check(path, guest.keep_writes).blame(path.display())?;
         }

@@ -1,11 +1,10 @@
 //! The CPUs as the guest will find them, and how it starts them.
 
 use baton_hal::board::Clusters;
-use dtoolkit::Node;
 use dtoolkit::model::DeviceTreeNode;
 use ipc::{ClusterId, CoreId};
 
-use super::{With, cell, has_string, node, remove_children};
+use super::{With, has_string, last_handle, node, remove_children};
 use crate::options::{Mode, RunOptions, Target, Topology};
 
 /// Work done per cycle by a big and a LITTLE core, as Linux's tree for ARM's TC2 board rates them.
@@ -74,8 +73,4 @@ pub(super) fn replace(root: &mut DeviceTreeNode, options: &RunOptions) {
         clusters.into_iter().for_each(|cluster| map.add_child(cluster));
     }
     root.add_child(cpus);
-}
-
-fn last_handle(node: &DeviceTreeNode) -> u32 {
-    node.children().map(last_handle).chain(cell(node, "phandle")).max().unwrap_or(0)
 }

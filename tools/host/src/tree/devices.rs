@@ -7,6 +7,7 @@ use ipc::IrqId;
 
 use super::{Hardware, With, node};
 
+pub(super) const PERIPHERAL_HERTZ: u32 = 24_000_000;
 const GIC_HANDLE: u32 = 1;
 const CLOCK_HANDLE: u32 = 2;
 const SUPPLY_HANDLE: u32 = 3;
@@ -43,8 +44,8 @@ pub(super) fn describe(board: &Board, hardware: &Hardware) -> DeviceTree {
             .with("interrupts", interrupts(&timers.map(|timer| timer.index() as u16), LEVEL_HIGH))
             .with_flag("always-on"),
     );
-    root.add_child(clock(24_000_000, CLOCK_HANDLE));
-    root.add_child(clock(1_000_000, TIMER_CLOCK_HANDLE));
+    root.add_child(clock("peripheral-clock", PERIPHERAL_HERTZ, CLOCK_HANDLE));
+    root.add_child(clock("timer-clock", 1_000_000, TIMER_CLOCK_HANDLE));
     root.add_child(
         node("regulator-3v3")
             .with("compatible", "regulator-fixed")
@@ -68,8 +69,8 @@ pub(super) fn describe(board: &Board, hardware: &Hardware) -> DeviceTree {
     tree
 }
 
-fn clock(hertz: u32, handle: u32) -> DeviceTreeNode {
-    node(format!("clock-{hertz}"))
+pub(super) fn clock(name: &str, hertz: u32, handle: u32) -> DeviceTreeNode {
+    node(name)
         .with("compatible", "fixed-clock")
         .with("#clock-cells", 0u32)
         .with("clock-frequency", hertz)

@@ -3,6 +3,7 @@
 
 mod cpus;
 mod devices;
+mod fit;
 
 use std::ops::Range;
 
@@ -57,9 +58,22 @@ pub fn parse(bytes: &[u8]) -> Result<Tree> {
     Ok(tree)
 }
 
-/// Whether `tree` is meant for `board`.
+/// Whether `tree` could be for `board`: it has the interrupt controller in the right place.
 pub(crate) fn describes(tree: &Tree, board: &Board) -> bool {
-    has_string(&tree.root, "compatible", &devices::compatible(board))
+    fit::has_device_at(&tree.root, board.gic.distributor)
+}
+
+/// Disables the devices in a user's tree that the guest does not own, and returns their names. A tree that says it
+/// is for our board is taken at its word.
+pub fn fit(tree: &mut Tree, board: &Board, hardware: &Hardware) -> Vec<String> {
+    if !hardware.has_psci || has_string(&tree.root, "compatible", &devices::compatible(board)) {
+        return Vec::new();
+    }
+    let devices = hardware.devices.iter().map(|device| device.span.base);
+    let owned: Vec<_> = devices.chain(hardware.emulated.iter().map(|device| device.span.base)).collect();
+    fit::fit(&mut tree.root, &|address| {
+        address >= board.dram || address == board.gic.distributor || owned.contains(&address)
+    })
 }
 
 /// Whether `tree` describes the DCSCB, as that of a guest that manages power itself does.
@@ -140,4 +154,8 @@ fn remove_children(parent: &mut DeviceTreeNode, unwanted: impl Fn(&DeviceTreeNod
     for name in names {
         parent.remove_child(&name);
     }
+}
+
+fn last_handle(node: &DeviceTreeNode) -> u32 {
+    node.children().map(last_handle).chain(cell(node, "phandle")).max().unwrap_or(0)
 }

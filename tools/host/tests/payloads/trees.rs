@@ -11,9 +11,12 @@ use crate::{MIB, load};
 
 const COMMAND_LINE: &str = r#"a="b c" 'd' é"#;
 
-pub fn flattened(given: Option<Tree>, arguments: &str) -> Vec<u8> {
+pub fn flattened(mut given: Option<Tree>, arguments: &str) -> Vec<u8> {
     let options = RunOptions::parse(arguments.split(' ')).unwrap();
     let hardware = Hardware { devices: options.system.board.devices, emulated: &[], reserved: vec![], has_psci: true };
+    if let Some(tree) = &mut given {
+        tree::fit(tree, options.system.board, &hardware);
+    }
     tree::build(given, &options, &Boot { memory: 64 * MIB, command_line: COMMAND_LINE, initrd: 0..0, hardware })
 }
 
@@ -74,4 +77,32 @@ fn an_appended_tree_is_taken_off_the_kernel_and_used_only_on_its_own_board() {
         assert_eq!(payload.tree.is_some(), is_used);
         assert_eq!(payload.kernel.unwrap().segments[0].bytes, zimage(256, None));
     }
+}
+
+#[test]
+fn another_boards_tree_is_refused_for_linux() {
+    let error = load("--dtb", &flattened(None, "--board virt")).err().unwrap();
+    assert!(error.to_string().contains("another board's"), "{error}");
+}
+
+#[test]
+fn devices_that_the_guest_lacks_are_disabled_wherever_a_bus_puts_them() {
+    let cells = |name: &str, cells: &[u32]| DeviceTreeProperty::new(name, cells).unwrap();
+    let device = |name: &str, offset: u32| {
+        let compatible = DeviceTreeProperty::new("compatible", "arm,primecell").unwrap();
+        DeviceTreeNode::builder(name).unwrap().property(compatible).property(cells("reg", &[3, offset, 0x1000])).build()
+    };
+    let bus = DeviceTreeNode::builder("bus")
+        .unwrap()
+        .property(cells("#address-cells", &[2]))
+        .property(cells("ranges", &[2, 0, 0x1800_0000, 0x100_0000, 3, 0, 0x1c00_0000, 0x100_0000]))
+        .child(device("console", 0x9_0000))
+        .child(device("watchdog", 0xf_0000));
+    let mut given = Tree::new();
+    given.root.add_child(bus.build());
+
+    let tree = flattened(Some(given), "--cores 1+1");
+    assert_eq!(value(&tree, "/bus/watchdog", "status").unwrap(), b"disabled\0");
+    assert_eq!(value(&tree, "/bus/console", "status"), None);
+    assert_eq!(value(&tree, "/bus/console", "clocks").unwrap(), value(&tree, "/baton-clock", "phandle").unwrap());
 }
