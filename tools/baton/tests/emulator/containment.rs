@@ -274,6 +274,7 @@ fn by_default_linux_survives_a_fault_of_any_other_service_in_the_middle_of_a_swi
 }
 
 /// The periods are primes, so that the faults fall on every step of every kind of event in turn.
+/// They are longer than a recovery, which would otherwise fault for ever.
 #[test]
 fn linux_survives_one_off_faults_at_every_step_of_the_other_services() {
     let mut manifest = STOCK_MANIFEST.replace("restarts = 8", "restarts = 65535");
@@ -284,7 +285,10 @@ fn linux_survives_one_off_faults_at_every_step_of_the_other_services() {
     let script = "cpu=/sys/devices/system/cpu/cpu1/online; \
                   for round in 1 2 3 4 5; do echo 0 >$cpu; bl switch; echo 1 >$cpu; bl switch 1; done; \
                   echo cpus=$(nproc); echo parts=$(grep -c 'part.*0xc0f' /proc/cpuinfo)";
-    let run = run_with(&manifest, with_faulty(linux("2+2", script), &RESTARTED).args(["--switch-every", "3000000"]));
+    let run = run_with(
+        &manifest,
+        with_faulty(linux("2+2", script), &RESTARTED).args(["--switch-every", "3000000", "--deterministic"]),
+    );
 
     expect_lines(run.expect_status(0), &["cpus=2", "parts=2"]);
     let faults = faults(&run);

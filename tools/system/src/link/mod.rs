@@ -9,7 +9,7 @@ mod tables;
 use std::collections::BTreeMap;
 
 use baton_hal::board::{MAX_GUEST_RAM, Span};
-use baton_tables::{Capability, KERNEL_IMAGE, TABLES, Tables, kernel_stack};
+use baton_tables::{Capability, KERNEL_IMAGE, Lifecycle, TABLES, Tables, kernel_stack};
 use ipc::{CoreId, Kind, MAX_CORES, Platform, Rights, abi};
 use zerocopy::IntoBytes;
 
@@ -63,6 +63,10 @@ impl System {
         }
         tables.guest_map = linker.place_guest_map()?;
         tables.hyp_map = linker.hyp.place_as_hyp(&mut linker.ram).ok_or_else(|| self.out_of_memory("page tables"))?;
+        if !can_start_guest(&tables) {
+            let cause = "nothing can start the guest: no service both hears of `core-up` and may `load` a vcpu";
+            return Err(self.text.error(0..0, cause));
+        }
         linker.ram.put(Segment::of(TABLES, tables.as_bytes()));
 
         let mut segments = secure::segments(program(crate::POWER)?, self.board, platform)?;
@@ -206,6 +210,14 @@ impl Linker<'_> {
         }
         map.place_as_stage_2(&mut self.ram).ok_or_else(|| self.system.out_of_memory("page tables"))
     }
+}
+
+/// A system that cannot would boot, and then wait in silence.
+fn can_start_guest(tables: &Tables) -> bool {
+    let subscribers = tables.subscribers[Lifecycle::CoreUp as usize].iter();
+    let mut held =
+        subscribers.filter_map(|owner| tables.services.get(usize::from(owner.0))).flat_map(|it| it.capabilities);
+    held.any(|capability| capability.kind == Kind::Vcpu && capability.rights.allow(Rights::LOAD))
 }
 
 fn covers(outer: Span, inner: Span) -> bool {

@@ -5,7 +5,7 @@ use baton_system::System;
 use baton_tables::{KERNEL_IMAGE, TABLES, kernel_stack};
 use ipc::{CoreId, Kind, MAX_CORES, Need, Rights, abi};
 
-use crate::support::{Elf, GUEST_RAM, Image, link, open};
+use crate::support::{Elf, GUEST_RAM, Image, link, open, open_on, service};
 
 const ADDRESS: u64 = 0xFF_FFFF_F000;
 const XN: u64 = 1 << 54;
@@ -114,8 +114,9 @@ fn granted_memory_and_devices_are_mapped_with_the_rights_asked_for() {
 #[test]
 fn the_guest_sees_only_its_ram_its_devices_and_the_virtual_cpu_interface() {
     for board in BOARDS {
-        let image =
-            link(&crate::support::open_on(board, "version = 1\nguest.devices = [\"console\"]").unwrap(), &[]).unwrap();
+        let starter = service("a", r#"grants.vcpus = { kind = "vcpu", rights = ["load"] }"#);
+        let manifest = format!("version = 1\nguest.devices = ['console']\nevents.core-up = ['a']\n{starter}");
+        let image = link(&open_on(board, manifest).unwrap(), &[]).unwrap();
         let mut expected = [
             identity(board.devices[0].span.base, 0x1000, DEVICE),
             Range { address: board.gic.cpu, physical: board.gic.virtual_cpu, size: 0x2000, attributes: DEVICE },

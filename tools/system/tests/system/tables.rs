@@ -69,3 +69,12 @@ fn the_stock_policy_can_reach_no_guest_register_and_no_memory() {
         );
     }
 }
+
+#[test]
+fn a_system_that_would_never_start_the_guest_is_refused() {
+    let unsubscribed = open(baton_system::STOCK_MANIFEST.replace("core-up =", "# core-up =")).unwrap();
+    let powerless = Elf::service(&[]).bytes();
+    for linked in [link(&unsubscribed, &[]), link(&example(), &[("context", &powerless)])] {
+        assert!(linked.unwrap_err().starts_with("m.toml:1:1: nothing can start the guest"));
+    }
+}
