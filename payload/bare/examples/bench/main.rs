@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | `traps`, the default | times four operations on the boot CPU | `rounds=1000`, `ops=sgi,timer` |
 //! | `requests` | makes spaced `HVC #1` calls | `count=10`, `gap=200000` ticks, `cpus=`, `units=` |
-//! | `busy` | computes on every CPU while the firmware's timer switches | `count=10` switches or `ticks=`, `cpus=`, `units=` |
+//! | `busy` | computes while the firmware switches | `count=10` switches or `ticks=`, `cpus=`, `units=` |
 //!
 //! `cpus` defaults to all of them. `units=vfp` makes each use its floating-point registers, and `units=all` its
 //! performance counters and a breakpoint as well, so that a switch has to move them.

@@ -7,7 +7,7 @@
 //! | `target=a15` | the core that a Cortex-A15 and Cortex-A7 pair should be showing |
 //! | `fences=0x…,0x…`, `hidden=38` | the board's forbidden addresses and interrupts |
 //! | `switches=periodic` | the firmware also switches unasked |
-//! | `clock=exact` | the counter counts instructions, so limits in ticks can be checked |
+//! | `clock=exact` | the counter counts instructions in short turns, so limits in ticks can be checked |
 //! | `sabotage=on` | after each switch, damage the state under test: every case that runs must fail |
 
 #![no_std]

@@ -216,7 +216,7 @@ fn races() {
     together(&|_| hop());
 }
 
-/// The last CPU resets the machine while the first asks for switches. A word of RAM tells the second boot from the first.
+/// The last CPU resets the machine while the first asks for switches. A word of RAM tells the two boots apart.
 fn reset() {
     const MARKER: u32 = u32::from_le_bytes(*b"warm");
     let word = memory::map_scratch() as *mut u32;

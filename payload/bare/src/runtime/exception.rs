@@ -79,7 +79,7 @@ impl<T> Slot<T> {
     }
 
     fn borrowed(&self) -> Option<&T> {
-        // SAFETY: the pointer is only set during `lend`, and a handler ends before the code that it interrupted goes on.
+        // SAFETY: the pointer is only set during `lend`, and a handler ends before what it interrupted goes on.
         unsafe { self.0[smp::this_cpu()].load(Ordering::SeqCst).as_ref() }
     }
 }
