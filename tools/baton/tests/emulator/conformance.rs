@@ -93,9 +93,10 @@ fn either_target_is_shown_from_either_boot_cluster() {
 
 #[test]
 fn a_sweep_leaves_nothing_dirty_wherever_the_switch_falls() {
+    // With no flush delay the outbound cluster would clean itself in time, and hide a sweep that missed it.
     let machines = [
         ("--cores 1+1 --switch-every never --flush-delay 50000000 --target a15", "cache.sweep.l1,cache.sweep.start"),
-        ("--cores 2+2 --switch-every never --target a7", SWEEPS),
+        ("--cores 2+2 --switch-every never --flush-delay 50000000 --target a7", SWEEPS),
         ("--cores 1+1 --mode mp --target a7", "cache.coherent,cache.sweep.shared"),
     ];
     for (options, cases) in machines {
