@@ -159,4 +159,5 @@ operations! {
     SystemReset = 47, Power, USE;
     Log = 48, Log, USE;
     Trace = 49, Trace, USE;
+    RevealIds = 50, Cache, CONFIGURE;
 }

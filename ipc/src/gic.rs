@@ -131,11 +131,10 @@ pub struct SgiRequest {
 impl SgiRequest {
     /// The CPUs that it reaches when `sender` writes it, whether they exist or not.
     pub const fn recipients(self, sender: VcpuId) -> u8 {
-        match self.filter() {
-            0 => self.targets(),
-            1 => !(1 << sender.index()),
-            2 => 1 << sender.index(),
-            _ => 0,
+        if self.filter() == 0 {
+            return self.targets();
         }
+        let sender = 1 << sender.index();
+        [0, !sender, sender, 0][self.filter() as usize]
     }
 }

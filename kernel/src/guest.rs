@@ -70,15 +70,25 @@ impl Guest {
         self.debug_traps = GUEST_DEBUG_TRAPS | counters & COUNTERS;
     }
 
+    /// Whether register `number` is one of r0 to r12 that the current mode shares with User mode.
+    #[inline(always)]
+    fn is_in_frame(&self, number: u8) -> bool {
+        number < 8 || number < 13 && self.frame.psr.mode() != mode::FIQ
+    }
+
     /// Register `number` in the current mode. 15 is the address of the next instruction to run.
     #[inline(always)]
     pub fn register(&self, number: u8) -> u32 {
-        if number < 8 { self.frame.r[usize::from(number)] } else { self.high_register(number) }
+        if self.is_in_frame(number) { self.frame.r[usize::from(number)] } else { self.high_register(number) }
     }
 
     #[inline(always)]
     pub fn set_register(&mut self, number: u8, value: u32) {
-        if number < 8 { self.frame.r[usize::from(number)] = value } else { self.set_high_register(number, value) }
+        if self.is_in_frame(number) {
+            self.frame.r[usize::from(number)] = value
+        } else {
+            self.set_high_register(number, value)
+        }
     }
 
     banked_registers! {
@@ -94,8 +104,14 @@ impl Guest {
     pub fn skip(&mut self, length: u32) {
         self.frame.pc = self.frame.pc.wrapping_add(length);
         if self.frame.psr.in_it_block() {
-            self.frame.psr = self.frame.psr.with_it_advanced();
+            self.advance_it_block();
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn advance_it_block(&mut self) {
+        self.frame.psr = self.frame.psr.with_it_advanced();
     }
 
     /// Makes the trapped instruction undefined.

@@ -6,32 +6,50 @@ use core::arch::asm;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use ipc::SystemRegister;
 
-/// Registers and the values that the guest reads from them, up to the first register that is 0. Linux reads CTR in
-/// every cache operation, which is why these are answered without a service.
-static CONSTANTS: [[AtomicU32; 2]; 32] = [const { [AtomicU32::new(0), AtomicU32::new(0)] }; 32];
+/// Twice as many as the virtualisor has constants, so that most are found at the first try.
+const SLOTS: usize = 64;
+
+/// A hash table of registers and the values that the guest reads from them. An empty slot has register 0. Linux reads
+/// CTR in every cache operation, which is why these are answered without a service.
+static CONSTANTS: [[AtomicU32; 2]; SLOTS] = [const { [AtomicU32::new(0), AtomicU32::new(0)] }; SLOTS];
+
+/// The slots in which to look for `register`, in order.
+#[inline(always)]
+fn probes(register: SystemRegister) -> impl Iterator<Item = &'static [AtomicU32; 2]> {
+    const GOLDEN_RATIO: u32 = 0x9E37_79B9;
+    let first = (register.into_bits().wrapping_mul(GOLDEN_RATIO) >> (32 - SLOTS.ilog2())) as usize;
+    (first..first + SLOTS).map(|index| &CONSTANTS[index % SLOTS])
+}
+
+/// The slot that holds `register`, or the empty one where it would go.
+fn slot(register: SystemRegister) -> Option<&'static [AtomicU32; 2]> {
+    probes(register).find(|[held, _]| [0, register.into_bits()].contains(&held.load(Relaxed)))
+}
 
 #[inline(always)]
-pub fn constant(wanted: SystemRegister) -> Option<u32> {
-    for [register, value] in &CONSTANTS {
-        match register.load(Relaxed) {
-            found if found == wanted.into_bits() => return Some(value.load(Relaxed)),
-            0 => break,
-            _ => {}
-        }
-    }
-    None
+fn value_in([held, value]: &[AtomicU32; 2], register: SystemRegister) -> Option<u32> {
+    (held.load(Relaxed) == register.into_bits()).then(|| value.load(Relaxed))
+}
+
+/// What the guest reads from `register`, if that is a constant.
+pub fn constant(register: SystemRegister) -> Option<u32> {
+    value_in(slot(register)?, register)
+}
+
+/// The same, if it is in the first slot tried, as the first one to be presented always is.
+#[inline(always)]
+pub fn constant_at_hand(register: SystemRegister) -> Option<u32> {
+    value_in(probes(register).next()?, register)
 }
 
 /// False if there is no room.
 pub fn present(register: SystemRegister, value: u32) -> bool {
-    let slot = CONSTANTS.iter().find(|[taken, _]| [0, register.into_bits()].contains(&taken.load(Relaxed)));
-    slot.inspect(|[slot_register, slot_value]| {
-        slot_value.store(value, Relaxed);
-        // A guest that is already running finds the value with the register, or not at all.
-        baton_hal::cpu::dmb();
-        slot_register.store(register.into(), Relaxed);
-    })
-    .is_some()
+    let Some([slot_register, slot_value]) = slot(register) else { return false };
+    slot_value.store(value, Relaxed);
+    // A guest that is already running finds the value with the register, or not at all.
+    baton_hal::cpu::dmb();
+    slot_register.store(register.into(), Relaxed);
+    true
 }
 
 /// This core's own value of `register`, if it is one that a service may read.

@@ -33,12 +33,6 @@ pub fn is_guests(irq: IrqId) -> bool {
     tables().guest_irqs[irq.word()] & irq.bit() != 0
 }
 
-fn gic_needs_polling() -> bool {
-    baton_hal::board::BOARDS
-        .iter()
-        .any(|board| board.gic.needs_polling && board.gic.distributor == tables().distributor)
-}
-
 impl Core {
     /// Sets up this core's part of the GIC, and at a cold boot the shared part too.
     pub fn initialise_interrupts(&mut self, cold: bool) {
@@ -111,7 +105,7 @@ impl Core {
                 && let empty @ 1.. = self.lists.empty()
             {
                 self.lists.set_entry(empty.trailing_zeros() as usize, entry);
-                if !self.clock.polling && (gic_needs_polling() || !self.takes_at_once(entry, empty)) {
+                if !self.clock.polling && (self.gic_needs_polling || !self.takes_at_once(entry, empty)) {
                     self.poll();
                 }
                 return;
@@ -167,7 +161,7 @@ impl Core {
             let irq = entry.irq();
             let is_high = || self.distributor.read(Flag::Pending, irq.word()) & irq.bit() != 0;
             if entry.active() || self.distributor.is_edge(irq) {
-                again |= gic_needs_polling();
+                again |= self.gic_needs_polling;
             } else if is_high() {
                 again = true;
             } else {

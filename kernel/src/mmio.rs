@@ -19,10 +19,19 @@ enum Failure {
 }
 
 impl Core {
+    /// Every IPI is a word store to GICD_SGIR, so that is looked for first.
     #[inline(always)]
     pub fn data_abort(&mut self, vcpu: VcpuId, syndrome: Syndrome) {
         let abort = AbortSyndrome::from(u32::from(syndrome));
         let (address, page_number) = (HDFAR.read(), HPFAR.read() >> 4);
+        if abort.is_unmapped_word_store()
+            && sgi::is_served_at(page_number, address)
+            && !self.guest.frame.psr.big_endian()
+        {
+            let request = self.guest.register(abort.rt());
+            self.guest.skip(syndrome.length());
+            return self.send_sgi(vcpu, request.into());
+        }
         let page = page_number << 12;
         let result = if !abort.is_unmapped() || page >> 12 != page_number {
             Err(Failure::Abort)
@@ -46,13 +55,7 @@ impl Core {
     fn described_access(&mut self, vcpu: VcpuId, syndrome: Syndrome, address: u32) -> Result<(), Failure> {
         let abort = AbortSyndrome::from(u32::from(syndrome));
         if abort.write() {
-            let value = self.guest.register(abort.rt());
-            // `store` would do the same for every IPI, at half as much again.
-            if sgi::is_served_at(address) && abort.size() == 4 && !self.guest.frame.psr.big_endian() {
-                self.send_sgi(vcpu, value.into());
-            } else {
-                self.store(vcpu, syndrome, address, abort.size(), value)?;
-            }
+            self.store(vcpu, syndrome, address, abort.size(), self.guest.register(abort.rt()))?;
         } else {
             let value = self.load(syndrome, address, abort.size(), abort.signed())?;
             self.guest.set_register(abort.rt(), value);
@@ -107,7 +110,7 @@ impl Core {
     #[inline(never)]
     fn store(&mut self, vcpu: VcpuId, syndrome: Syndrome, address: u32, size: u32, value: u32) -> Result<(), Failure> {
         let value = self.lanes(value, size);
-        if size == 4 && sgi::is_served_at(address) {
+        if size == 4 && sgi::is_served_at(address >> 12, address) {
             self.send_sgi(vcpu, value.into());
             return Ok(());
         }
@@ -178,7 +181,7 @@ fn fetch_half(address: u32) -> Result<u16, Failure> {
     }
 
     let physical = u32::try_from(result & PAGE_ADDRESS).map_err(|_| Failure::Abort)? | address & IN_PAGE & !1;
-    if !Span::new(tables().guest_ram, tables().guest_ram_size).contains(physical) {
+    if !Span::new(tables().platform.ram, tables().platform.ram_size).contains(physical) {
         return Err(Failure::Abort);
     }
     // The guest may have its caches off, so no copy of the line may be there before the read, or be left by it.

@@ -293,9 +293,6 @@ fn write_setup(service: Owner) {
     // SAFETY: the builder maps the page, the lock makes it ours, and zeros are valid for all of it.
     unsafe {
         page.write_bytes(0, 1);
-        (*page).setup = zerocopy::transmute!(Setup {
-            platform: ipc::Platform { ram: tables().guest_ram, ram_size: tables().guest_ram_size, ..tables().platform },
-            settings: description.settings
-        });
+        (*page).setup = zerocopy::transmute!(Setup { platform: tables().platform, settings: description.settings });
     }
 }

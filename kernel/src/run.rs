@@ -32,6 +32,7 @@ pub struct Core {
     pub guest_map: u32,
     /// The service that asked for this core's shutdown.
     pub shutdown_asker: Owner,
+    pub gic_needs_polling: bool,
     pub distributor: Distributor,
     pub interface: CpuInterface,
     pub lists: VirtualControl,
@@ -53,6 +54,7 @@ impl Core {
             guest_traps: world::guest_traps(),
             guest_map: tables().guest_map,
             shutdown_asker: Owner::NOBODY,
+            gic_needs_polling: tables().gic_needs_polling,
             distributor: Distributor(device(tables().distributor)),
             interface: CpuInterface(device(tables().cpu_interface)),
             lists: VirtualControl(device(tables().virtual_control)),

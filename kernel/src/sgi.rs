@@ -1,31 +1,34 @@
 //! The guest's SGIs. A sender sets a bit in each recipient's shared state, one bit for each SGI and sender, so none is
 //! lost or doubled however many are sent and wherever the recipient is by then.
 
-use crate::{Core, interrupt, peer, tables, vcpu};
+use crate::{Core, interrupt, tables, vcpu};
 use baton_hal::cpu;
-use core::sync::atomic::AtomicU32;
-use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use baton_hal::drivers::gic::{GicInterface, VirtualControl};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use ipc::gic::{ListRegister, SgiRequest};
 use ipc::{Event, IrqId, MAX_VCPUS, Set, Sgi, VcpuId};
 
 /// The words in which a vCPU's 16 SGIs from 8 senders wait.
 pub const POSTED_WORDS: usize = 4;
 
-/// The physical SGI that says that `word` has something. They follow [`peer::KICK`].
+/// The physical SGI that says that `word` has something. They follow the kick.
 pub const fn doorbell(word: usize) -> IrqId {
     IrqId::from_index(1 + word % POSTED_WORDS)
 }
 
-/// The guest-physical address of GICD_SGIR. Until a service names it, this is one that no word store can have.
+/// The guest-physical address of GICD_SGIR. Until a service names it, this is one that only an unaligned store can have,
+/// which does no more than the guest could do anyway.
 static REGISTER: AtomicU32 = AtomicU32::new(u32::MAX);
 
 pub fn serve_at(address: u32) {
     REGISTER.store(address, Relaxed);
 }
 
+/// Whether it is in the page with this number, at the offset that `address` has in its own page.
 #[inline(always)]
-pub fn is_served_at(address: u32) -> bool {
-    REGISTER.load(Relaxed) == address
+pub fn is_served_at(page_number: u32, address: u32) -> bool {
+    let register = REGISTER.load(Relaxed);
+    register >> 12 == page_number && (register ^ address) << 20 == 0
 }
 
 impl Core {
@@ -38,12 +41,11 @@ impl Core {
         let bit = irq.index() * MAX_VCPUS + source.index();
         // One for a CPU that does not exist waits for ever, where nothing reads it.
         for recipient in recipients.iter() {
-            vcpu::shared(recipient).posted[bit / 32 % POSTED_WORDS].fetch_or(1 << (bit % 32), SeqCst);
-            if let Some(core) = vcpu::status(recipient).core() {
-                // The bit is in memory before the interrupt that announces it.
-                cpu::dsb();
-                self.distributor.send(doorbell(bit / 32), peer::interface(core));
-            }
+            let shared = vcpu::shared(recipient);
+            shared.posted[bit / 32 % POSTED_WORDS].fetch_or(1 << (bit % 32), Relaxed);
+            // The bit is in memory before we look where the vCPU is, and before the interrupt that announces it.
+            cpu::dsb();
+            self.distributor.send(doorbell(bit / 32), GicInterface(shared.interface.load(Relaxed)));
         }
         if to_self {
             self.receive_own_sgi(Sgi { irq, source });
@@ -65,10 +67,12 @@ impl Core {
     }
 
     /// Delivers what `bell` announces to `vcpu`, which is loaded here.
-    #[inline(never)]
+    #[inline(always)]
     pub fn answer_doorbell(&mut self, vcpu: VcpuId, bell: IrqId) {
         let word = bell.index().wrapping_sub(doorbell(0).index()) % POSTED_WORDS;
-        let mut bits = vcpu::shared(vcpu).posted[word].swap(0, SeqCst);
+        // The acknowledgement of the doorbell comes before the look at what it announces.
+        cpu::dmb();
+        let mut bits = vcpu::shared(vcpu).posted[word].swap(0, Relaxed);
         while bits != 0 {
             let bit = word * 32 + bits.trailing_zeros() as usize;
             bits &= bits - 1;
@@ -96,14 +100,15 @@ impl Core {
         if !shortcut.pending() || self.guest.diverted {
             return None;
         }
-        let empty = self.lists.empty();
+        let (empty, entry) = (self.lists.empty(), shortcut.with_link(shortcut.link() | source.index() as u16));
+        if empty == VirtualControl::ALL {
+            return Some((0, entry));
+        }
         match self.lists.entries(empty).find(|(_, entry)| entry.irq() == irq) {
             Some((index, entry)) => {
                 (entry.in_use() && entry.source() == source).then(|| (index, entry.with_pending(true)))
             }
-            None => (empty != 0).then(|| {
-                (empty.trailing_zeros() as usize, shortcut.with_link(shortcut.link() | source.index() as u16))
-            }),
+            None => (empty != 0).then(|| (empty.trailing_zeros() as usize, entry)),
         }
     }
 }

@@ -7,6 +7,7 @@ use crate::entry::Frame;
 use crate::fault::Cause;
 use crate::partition::Activation;
 use crate::peer::{self, Chore};
+use crate::world::hcr;
 use crate::{Core, identity, interrupt, sgi, tables, vcpu};
 use baton_hal::drivers::gic::GicInterface;
 use baton_hal::registers::{CLIDR, DCCISW, PMCR, VMPIDR, VPIDR, now};
@@ -34,6 +35,11 @@ fn vcpu_at(index: u32) -> Result<VcpuId, Cause> {
 fn core_at(index: u32) -> Result<CoreId, Cause> {
     let core = CoreId::from_index(index as usize);
     require((index as usize) < MAX_CORES && tables().platform.has_core(core), index).map(|()| core)
+}
+
+/// `Ok` if this core has a data cache at `level`.
+fn cache_at(level: u32, argument: u32) -> Result<(), Cause> {
+    require(has_data_cache(CLIDR.read(), level), argument)
 }
 
 /// A list register may be linked only to the guest's own interrupt of the same id.
@@ -146,9 +152,11 @@ impl Core {
             }
             ServeSgis => sgi::serve_at(word_address(capability, first)?),
 
-            RegisterRead | RegisterWrite | CacheSize | Present | Identify | CleanLine | CleanLevel => {
+            RegisterRead | RegisterWrite | CacheSize | Present | RevealIds | Identify | CleanLevel => {
                 result = self.use_caches(operation, [first, second, third])?;
             }
+
+            CleanLine => cache_at(first >> 1 & 7, first).map(|()| DCCISW.write(first))?,
 
             Release => {
                 let core = core_at(first)?;
@@ -194,7 +202,6 @@ impl Core {
     #[inline(never)]
     fn use_caches(&mut self, operation: Operation, [first, second, third]: [u32; 3]) -> Result<u32, Cause> {
         let register = SystemRegister::from(first);
-        let level_exists = |level| require(has_data_cache(CLIDR.read(), level), first);
         match operation {
             Operation::RegisterRead if register == SystemRegister::PMCR => {
                 return Ok(self.guest.observers.paused_pmcr());
@@ -202,8 +209,9 @@ impl Core {
             Operation::RegisterRead => return identity::read(register).ok_or(Cause::BadArgument(first)),
             Operation::RegisterWrite => require(register == SystemRegister::PMCR, first)
                 .map(|()| self.guest.observers.set_paused_pmcr(second))?,
-            Operation::CacheSize => return level_exists(first >> 1).map(|()| cache::geometry(first).into()),
+            Operation::CacheSize => return cache_at(first >> 1, first).map(|()| cache::geometry(first).into()),
             Operation::Present => require(first != 0 && identity::present(register, second), first)?,
+            Operation::RevealIds => self.guest_traps &= !hcr::TRAP_IDS,
             Operation::Identify => {
                 self.own_vcpu()?;
                 let real_counters = (PMCR.read() >> 11 & 0x1F).min(MAX_COUNTERS as u32);
@@ -212,8 +220,7 @@ impl Core {
                 VMPIDR.write(second);
                 self.guest.set_counters(third);
             }
-            Operation::CleanLine => level_exists(first >> 1 & 7).map(|()| DCCISW.write(first))?,
-            _ => level_exists(first).map(|()| cache::clean_level(first))?,
+            _ => cache_at(first, first).map(|()| cache::clean_level(first))?,
         }
         Ok(0)
     }

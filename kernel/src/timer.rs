@@ -69,21 +69,35 @@ impl Core {
 
     #[inline(never)]
     fn start_polling(&mut self) {
-        self.clock.polling = true;
-        self.clock.poll_at = now().wrapping_add(SHORTLY);
+        let now = now();
+        (self.clock.polling, self.clock.poll_at) = (true, now.wrapping_add(SHORTLY));
+        self.arm_timer_at(now);
+    }
+
+    /// Calls off a poll that is no longer needed.
+    #[inline(never)]
+    pub fn stop_polling(&mut self) {
+        (self.clock.polling, self.clock.poll_at) = (false, NEVER);
         self.arm_timer();
     }
 
     /// Sets the hardware to the first thing that this core is waiting for.
     pub fn arm_timer(&self) {
-        let heartbeat = now().wrapping_add((tables().platform.counter_frequency / HEARTBEATS).into());
+        self.arm_timer_at(now());
+    }
+
+    #[inline(always)]
+    fn arm_timer_at(&self, now: u64) {
+        let heartbeat = now.wrapping_add((tables().platform.counter_frequency / HEARTBEATS).into());
         CNTHP_CVAL.write(heartbeat.min(self.clock.deadline).min(self.clock.poll_at));
         CNTHP_CTL.write(ENABLED);
     }
 
     /// Serves the timer's interrupt.
+    #[inline(always)]
     pub fn timer_fired(&mut self) {
-        if self.clock.deadline <= now() {
+        let now = now();
+        if self.clock.deadline <= now {
             self.clock.deadline = NEVER;
             self.chores.add(Chore::Expire);
         }
@@ -91,8 +105,9 @@ impl Core {
             // An emulator that runs its cores in turn may give the others no time while the guest is busy on this one.
             core::hint::spin_loop();
         }
-        (self.clock.polling, self.clock.poll_at) = (false, NEVER);
-        if self.vcpu.is_some() && self.withdraw_dropped_levels() { self.start_polling() } else { self.arm_timer() }
+        self.clock.polling = self.vcpu.is_some() && self.withdraw_dropped_levels();
+        self.clock.poll_at = if self.clock.polling { now.wrapping_add(SHORTLY) } else { NEVER };
+        self.arm_timer_at(now);
     }
 
     pub fn expire_timers(&mut self) {
@@ -123,12 +138,14 @@ impl Core {
     pub fn bequeath_timers(&mut self) {
         CNTHP_CTL.write(0);
         // The lock orders cores that go down together, so the last of them finds an heir for all.
-        let deadlines = DEADLINES.lock();
+        let mut deadlines = DEADLINES.lock();
         peer::withdraw(self.id);
         let up = peer::cores_up();
-        if deadlines.iter().any(|deadline| deadline.at != NEVER && !up.contains(deadline.watcher))
-            && let Some(heir) = up.iter().next()
-        {
+        // A sibling is most likely on its way down too, and so has no guest to disturb.
+        let sibling = up.iter().find(|core| core.cluster() == self.id.cluster());
+        let Some(heir) = sibling.or(up.iter().next()) else { return };
+        for deadline in deadlines.iter_mut().filter(|deadline| deadline.at != NEVER && !up.contains(deadline.watcher)) {
+            deadline.watcher = heir;
             self.post(heir, Chore::Rearm);
         }
     }

@@ -27,13 +27,13 @@ pub fn class_owner(syndrome: Syndrome) -> Owner {
 impl Core {
     #[inline(always)]
     pub fn trap(&mut self, vcpu: VcpuId, syndrome: Syndrome) {
-        if self.clock.polling {
-            self.withdraw_dropped_levels();
+        if self.clock.polling && !self.withdraw_dropped_levels() {
+            self.stop_polling();
         }
         match syndrome.class() {
-            class::HVC | class::SMC => self.hypercall(syndrome),
             class::DATA_ABORT => self.data_abort(vcpu, syndrome),
-            class::CP15 if syndrome.passes_condition(self.guest.frame.psr) => self.register_access(syndrome, 15),
+            class::CP15 if syndrome.is_unconditional() => self.register_access(syndrome, 15),
+            class::HVC | class::SMC => self.hypercall(syndrome),
             _ => self.rare_trap(vcpu, syndrome),
         }
     }
@@ -45,6 +45,7 @@ impl Core {
             ..=class::LAST_CONDITIONAL if !syndrome.passes_condition(self.guest.frame.psr) => {
                 self.guest.skip(syndrome.length())
             }
+            class::CP15 => self.register_access(syndrome, 15),
             class::CP14 => self.register_access(syndrome, 14),
             class::VFP_ID => self.register_access(syndrome, 10),
             _ => self.other_trap(vcpu, syndrome),
@@ -85,7 +86,7 @@ impl Core {
     #[inline(always)]
     fn register_access(&mut self, syndrome: Syndrome, coprocessor: u8) {
         let access = RegisterSyndrome::from(u32::from(syndrome));
-        match access.read().then(|| identity::constant(access.register(coprocessor))) {
+        match access.read().then(|| identity::constant_at_hand(access.register(coprocessor))) {
             Some(Some(value)) => self.complete_read(syndrome, value),
             _ => self.emulate_register(syndrome, coprocessor),
         }
@@ -97,7 +98,11 @@ impl Core {
         let register = access.register(coprocessor);
         let written = (!access.read()).then(|| self.guest.register(access.rt()));
 
-        let reply = if coprocessor == 14
+        let reply = if access.read()
+            && let Some(value) = identity::constant(register)
+        {
+            Reply::Value(value)
+        } else if coprocessor == 14
             && let Some(value) = self.guest.access_debug(register, written)
         {
             if access.read() { Reply::Value(value) } else { Reply::Done }
@@ -122,7 +127,8 @@ impl Core {
             15 => self.guest.frame.psr = self.guest.frame.psr.with_flags(value),
             rt => self.guest.set_register(rt, value),
         }
-        self.guest.skip(syndrome.length());
+        // Coprocessor instructions are four bytes long in Thumb too.
+        self.guest.skip(4);
     }
 
     /// A WFI that its owner, if any, lets through becomes a standby that the kernel can time.

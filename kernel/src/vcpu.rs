@@ -5,7 +5,7 @@
 
 use crate::context::Context;
 use crate::guest::Guest;
-use crate::peer::Chore;
+use crate::peer::{self, Chore};
 use crate::sgi::POSTED_WORDS;
 use crate::{Core, console, partition, stats, tables, world};
 use baton_hal::registers::{MIDR, VMPIDR, VPIDR, now};
@@ -31,12 +31,15 @@ macro_rules! mark {
 ///
 /// Whoever leaves something here then reads `status` and kicks that core, and a core that loads the vCPU looks here
 /// after `status` has changed. Both are sequentially consistent, so one of them sees the other.
-#[repr(align(64))]
+#[repr(C, align(256))]
 pub struct Shared {
     status: AtomicU32,
     held: AtomicBool,
     /// A bit for each service that asked to be run where it is.
     notifications: AtomicU8,
+    /// Where its doorbells ring: the GIC interface of the core that last loaded it. One that rings there too late is
+    /// ignored, and the next core to load the vCPU finds the SGI, by the same argument as for `status`.
+    pub interface: AtomicU8,
     pub posted: [AtomicU32; POSTED_WORDS],
     /// The list register that each SGI and PPI becomes, or 0.
     pub shortcuts: [AtomicU32; 32],
@@ -49,6 +52,7 @@ static VCPUS: [Shared; MAX_VCPUS] = [const {
         status: AtomicU32::new(0),
         held: AtomicBool::new(false),
         notifications: AtomicU8::new(0),
+        interface: AtomicU8::new(0),
         posted: [const { AtomicU32::new(0) }; POSTED_WORDS],
         shortcuts: [const { AtomicU32::new(0) }; 32],
         idleness: SpinMutex::new((0, None)),
@@ -168,7 +172,7 @@ impl Core {
             return self.hand_over(Moved { vcpu, to: successor });
         }
         if idleness_is_timed() {
-            self.guest_traps = world::guest_traps();
+            self.guest_traps |= world::hcr::TRAP_WFI;
             self.set_guest_controls();
         }
         self.receive_posted_sgis(vcpu);
@@ -248,6 +252,9 @@ impl Core {
     }
 
     fn occupy(&mut self, vcpu: Option<VcpuId>, guest: &Guest) {
+        if let Some(vcpu) = vcpu {
+            shared(vcpu).interface.store(peer::interface(self.id).0, SeqCst);
+        }
         (self.vcpu, self.origin, self.guest) = (vcpu, Origin::new(self.id, vcpu), *guest);
     }
 

@@ -8,13 +8,14 @@ use baton_hal::registers::*;
 use baton_hal::{class, cpu};
 use baton_tables::Owner;
 
-mod hcr {
+pub mod hcr {
     pub const STAGE_2: u32 = 1 << 0;
     pub const INVALIDATE_CLEANS: u32 = 1 << 1;
     pub const TAKE_INTERRUPTS: u32 = 0b11 << 3;
     pub const DEFAULT_CACHEABLE: u32 = 1 << 12;
     pub const TRAP_WFI: u32 = 1 << 13;
-    pub const TRAP_IDS: u32 = 0b1111 << 15;
+    pub const TRAP_IDS: u32 = 0b1011 << 15;
+    pub const TRAP_CACHE_IDS: u32 = 1 << 17;
     pub const TRAP_SMC: u32 = 1 << 19;
     pub const TRAP_IMPLEMENTATION_DEFINED: u32 = 1 << 20;
     pub const TRAP_ACTLR: u32 = 1 << 21;
@@ -25,6 +26,7 @@ mod hcr {
         | INVALIDATE_CLEANS
         | TAKE_INTERRUPTS
         | TRAP_IDS
+        | TRAP_CACHE_IDS
         | TRAP_SMC
         | TRAP_IMPLEMENTATION_DEFINED
         | TRAP_ACTLR

@@ -134,9 +134,15 @@ impl Handle<kind::Cache> {
         self.invoke(kernel, Operation::CacheSize, [selector, 0, 0])
     }
 
-    /// Has the kernel answer every read of `register` with `value`. It holds 32, and finds the first ones soonest.
+    /// Has the kernel answer every read of `register` with `value`. It holds 64, and finds the first soonest.
     pub fn present(self, kernel: &mut impl Kernel, register: SystemRegister, value: u32) {
         self.invoke(kernel, Operation::Present, [register.into(), value, 0]);
+    }
+
+    /// Lets the guest read this core's own ID registers without a trap, until the core's next reset. CTR, CLIDR, CCSIDR
+    /// and the implementation-defined registers still trap.
+    pub fn reveal_ids(self, kernel: &mut impl Kernel) {
+        self.invoke(kernel, Operation::RevealIds, [0; 3]);
     }
 
     /// Sets the identity of this core's vCPU, which moves with it.

@@ -52,13 +52,18 @@ impl Syndrome {
         if self.wide() { 4 } else { 2 }
     }
 
+    /// Whether it is known to have no condition. Like the next, this is only for the classes that report one.
+    pub const fn is_unconditional(self) -> bool {
+        const ALWAYS: u8 = 0xE;
+        self.condition_valid() && self.condition() == ALWAYS
+    }
+
     /// Whether an instruction that trapped in state `psr` passes its condition. A core may trap one that does not.
     /// This is for the classes up to [`class::LAST_CONDITIONAL`].
     #[inline(always)]
     pub const fn passes_condition(self, psr: Psr) -> bool {
-        const ALWAYS: u8 = 0xE;
         if self.condition_valid() {
-            self.condition() == ALWAYS || psr.meets(self.condition())
+            psr.meets(self.condition())
         } else {
             !psr.in_it_block() || psr.meets(psr.it() >> 4)
         }
@@ -86,6 +91,9 @@ impl RegisterSyndrome {
         SystemRegister::from_bits(self.0 & OPERANDS).with_coprocessor(coprocessor)
     }
 }
+
+/// The status of a translation fault, less its level.
+const TRANSLATION_FAULT: u8 = 0b0001;
 
 /// The HSR of a data abort.
 #[bitfield(u32)]
@@ -120,9 +128,15 @@ impl AbortSyndrome {
         1 << self.log_size()
     }
 
+    /// Whether it is a described store of a word, and [unmapped](Self::is_unmapped), in one comparison.
+    pub const fn is_unmapped_word_store(self) -> bool {
+        let store = Self::new().with_described(true).with_write(true);
+        let fields = store.with_log_size(0b11).with_table_walk(true).with_status(0b11_1100);
+        self.0 & fields.0 == store.with_log_size(2).with_status(TRANSLATION_FAULT << 2).0
+    }
+
     /// Whether the instruction's own address has no mapping. Only then is HPFAR that of the access.
     pub const fn is_unmapped(self) -> bool {
-        const TRANSLATION_FAULT: u8 = 0b0001;
         self.status() >> 2 == TRANSLATION_FAULT && !self.table_walk()
     }
 }

@@ -64,14 +64,14 @@ pub struct Tables {
     /// kernel's segments and stacks, these tables read-only, the message pages, the guest's RAM, all granted memory and
     /// devices, GICD, GICC, GICH and the TUBEs. Only the kernel's code is executable.
     pub hyp_map: u32,
-    /// What the services are told.
+    /// What the services are told. The guest's RAM is mapped at its physical address.
     pub platform: Platform,
     /// The level 1 table of the guest's stage 2, for 32-bit addresses. RAM is write-back and inner shareable.
     pub guest_map: u32,
-    /// The start of the guest's RAM, which is mapped at its physical address.
-    pub guest_ram: u32,
-    /// Its length.
-    pub guest_ram_size: u32,
+    /// Whether the GIC needs a timer interrupt to notice a deactivation. See `Gic::needs_polling`.
+    pub gic_needs_polling: bool,
+    /// Zero.
+    pub reserved: [u8; 7],
     /// GICD.
     pub distributor: u32,
     /// GICC.

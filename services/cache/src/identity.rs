@@ -34,7 +34,7 @@ const COPIED: [Register; 24] = [
     Register::DBGDIDR,
 ];
 
-/// Registers and their values. The kernel has room for these, CTR and L2CTLR.
+/// Registers and their values: the generic ones, and a few of the profile's.
 pub type Constants = Vec<(Register, u32), 30>;
 
 const PMCR_COUNTERS_SHIFT: u32 = 11;

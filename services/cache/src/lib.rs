@@ -87,6 +87,9 @@ impl Virtualisor {
             self.surveys[cluster.index()] = Some(Survey::of_this_core(kernel, self.profiles));
             self.present(kernel);
         }
+        if cluster == self.platform.target {
+            CACHE.reveal_ids(kernel);
+        }
         self.sweeps.expect_arrival(here);
         (self.profile(cluster).restore)(kernel, &mut self.retained);
         Reply::Done

@@ -31,10 +31,10 @@ impl Linker<'_> {
         let mut tables = Tables {
             version: VERSION,
             hyp_map: 0,
-            platform: *self.platform,
+            platform: ipc::Platform { ram: self.guest_ram.base, ram_size: self.guest_ram.size, ..*self.platform },
             guest_map: 0,
-            guest_ram: self.guest_ram.base,
-            guest_ram_size: self.guest_ram.size,
+            gic_needs_polling: board.gic.needs_polling,
+            reserved: [0; 7],
             distributor: board.gic.distributor,
             cpu_interface: board.gic.cpu,
             virtual_control: board.gic.hypervisor,
