@@ -151,7 +151,7 @@ impl Core {
     }
 
     /// Takes back each level interrupt that dropped before the guest acknowledged it. A GICv2 reports neither the drop
-    /// nor the acknowledgement, so this is done at each trap and each poll.
+    /// nor the acknowledgement, so while one may be waiting this is done at each trap and each poll.
     ///
     /// It says whether to poll again.
     #[inline(never)]

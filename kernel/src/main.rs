@@ -11,6 +11,7 @@
 mod boot;
 mod capability;
 mod console;
+mod contain;
 mod context;
 mod entry;
 mod fault;

@@ -3,10 +3,10 @@
 use crate::capability::Borrowed;
 use crate::entry::{self, Frame};
 use crate::fault::{Cause, Fault};
-use crate::{Core, console, tables, timer};
+use crate::{Core, tables, timer};
 use baton_hal::registers::VTTBR;
 use baton_hal::{Psr, Syndrome, class, mode};
-use baton_tables::{Capability, Lifecycle, MAX_SERVICES, OnFault, Owner, Service};
+use baton_tables::{Capability, Lifecycle, MAX_SERVICES, Owner, Service};
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use ipc::abi::{self, Page};
@@ -20,8 +20,8 @@ pub struct Partition {
     start: Frame,
     vttbr: u64,
     /// The address of its message page, or 0 before its start and once it is disabled.
-    page: u32,
-    restarts: u16,
+    pub page: u32,
+    pub restarts: u16,
     loans: u32,
 }
 
@@ -184,7 +184,7 @@ impl Core {
 
     /// Runs the service once.
     #[inline(always)]
-    fn activate(
+    pub fn activate(
         &mut self,
         service: Owner,
         partition: &mut Partition,
@@ -242,38 +242,6 @@ impl Core {
         }
         Ok(())
     }
-
-    /// Applies the manifest's fault policy.
-    #[cold]
-    #[inline(never)]
-    fn contain(
-        &mut self,
-        service: Owner,
-        partition: &mut Partition,
-        mut fault: Fault,
-        event: Event,
-        answers: Answers,
-        loan: Option<&Capability>,
-    ) -> Reply {
-        let description = description(service);
-        if description.on_fault == OnFault::Disable {
-            fault.report(service, OnFault::Disable);
-            partition.page = 0;
-            return Reply::Refuse;
-        }
-        if description.on_fault == OnFault::Restart && partition.restarts < description.restarts {
-            fault.report(service, OnFault::Restart);
-            partition.restarts += 1;
-            write_setup(service);
-            let mut steps = [(Event::Restart, Answers::ALL, None), (event, answers, loan)].into_iter();
-            match steps.try_fold(Reply::Done, |_, step| self.activate(service, partition, step.0, step.1, step.2)) {
-                Ok(reply) => return reply,
-                Err(again) => fault = again,
-            }
-        }
-        fault.report(service, OnFault::Halt);
-        console::halt(format_args!("the {} service faulted", name(service)));
-    }
 }
 
 /// VTTBR for `service`. The guest has VMID 0.
@@ -287,7 +255,7 @@ fn has_returned(syndrome: Syndrome, frame: &Frame) -> bool {
 }
 
 /// Wipes the page of `service`, whose lock is held, and writes its [`Setup`] there.
-fn write_setup(service: Owner) {
+pub fn write_setup(service: Owner) {
     let description = description(service);
     let page = description.page as *mut Page;
     // SAFETY: the builder maps the page, the lock makes it ours, and zeros are valid for all of it.

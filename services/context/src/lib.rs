@@ -7,6 +7,7 @@
 #![forbid(unsafe_code)]
 
 mod migration;
+mod patience;
 mod psci;
 mod reconcile;
 mod state;
@@ -14,6 +15,7 @@ mod state;
 use ipc::protocol::context::Request;
 use ipc::{CoreId, Event, Kernel, MAX_CORES, MAX_VCPUS, Moved, Need, Origin, Platform, Reply, Service, Setup, VcpuId};
 use migration::Round;
+use patience::Patience;
 use state::{Core, Life, Vcpu};
 
 ipc::needs! {
@@ -36,9 +38,9 @@ pub struct ContextManager {
     cores: [Core; MAX_CORES],
     /// The migration under way.
     round: Option<Round>,
-    /// Until the guest boots: a core that must come up first, and when to give up on it. Every subscriber to
+    /// Until the guest boots: a core that must come up first. Every subscriber to
     /// `CoreUp` thus sees both kinds of core before the guest can ask about either.
-    survey: Option<(CoreId, u64)>,
+    survey: Option<(CoreId, Patience)>,
     /// No migration starts before this, because someone is waiting for the cores to settle.
     quiet_until: u64,
     /// What the timer is set to.
@@ -67,7 +69,7 @@ impl Service for ContextManager {
                 Some(Request::Settle) => self.settle(kernel, origin.core),
                 None => Reply::Refuse,
             },
-            Event::CoreUp => self.after(kernel, origin.core, Self::core_up),
+            Event::CoreUp => self.after(kernel, origin.core, |this, here, _| this.core_up(here)),
             Event::VcpuMoved(moved) => self.after(kernel, origin.core, |this, here, now| this.moved(moved, here, now)),
             Event::VcpuStopped(vcpu) => self.after(kernel, origin.core, |this, here, _| this.stopped(vcpu, here)),
             Event::ShutdownRefused => self.after(kernel, origin.core, Self::shutdown_refused),
@@ -111,7 +113,7 @@ impl ContextManager {
         Reply::Done
     }
 
-    fn core_up(&mut self, here: CoreId, now: u64) {
+    fn core_up(&mut self, here: CoreId) {
         log::trace!("core {here} is up");
         let first = self.vcpus[VcpuId::BOOT.index()].life == Life::Booting && self.cores == [Core::OFF; MAX_CORES];
         // If the event is being repeated after a fault, the core may have claimed its vCPU already.
@@ -119,7 +121,7 @@ impl ContextManager {
             self.cores[here.index()] = Core::Fresh;
         }
         if first {
-            self.survey = Some((CoreId::new(here.cluster().other(), 0), self.give_up_at(now)));
+            self.survey = Some((CoreId::new(here.cluster().other(), 0), Patience::FULL));
         }
         self.survey.take_if(|(core, _)| *core == here);
     }

@@ -1,6 +1,7 @@
 //! The next step for every core. Releasing a core can be done from anywhere; giving it a vCPU and shutting it down are
 //! done on the core itself, so for those it is notified, and comes here in turn.
 
+use crate::patience::Patience;
 use crate::state::{Core, Life};
 use crate::{ContextManager, POWER, TIMER, TRACE, VCPUS};
 use ipc::{CoreId, GuestRegister, Kernel, Mode, Set, VcpuId};
@@ -28,12 +29,9 @@ impl ContextManager {
     #[inline(never)]
     pub(crate) fn reconcile(&mut self, kernel: &mut impl Kernel, here: CoreId, now: u64) {
         let mut pass = Pass { here, now, wanted: Set::<CoreId>::EMPTY, alarm: u64::MAX };
-        if let Some((core, _)) = self.survey.take_if(|(_, deadline)| now >= *deadline) {
-            self.abandon(core);
-        }
-        if let Some((core, deadline)) = self.survey {
-            pass.look_again(deadline);
-            self.wake(kernel, &mut pass, core);
+        if let Some((core, mut patience)) = self.survey {
+            let waiting = self.wait_for(kernel, &mut pass, core, &mut patience);
+            self.survey = waiting.then_some((core, patience));
         }
         for vcpu in self.platform.vcpus().iter() {
             self.advance(kernel, &mut pass, vcpu);
@@ -50,7 +48,7 @@ impl ContextManager {
     /// Takes `id` a step towards the core that it should be on.
     fn advance(&mut self, kernel: &mut impl Kernel, pass: &mut Pass, id: VcpuId) {
         let Some(core) = self.awaited_core(id) else {
-            return self.vcpus[id.index()].deadline = u64::MAX;
+            return self.vcpus[id.index()].patience = Patience::FULL;
         };
         match self.cores[core.index()] {
             Core::Pulling => {}
@@ -60,21 +58,28 @@ impl ContextManager {
                 pass.wanted.insert(core);
                 TIMER.notify_core(kernel, core);
             }
-            _ if pass.now >= self.vcpus[id.index()].deadline => {
+            _ => {
+                let mut patience = self.vcpus[id.index()].patience;
+                if self.wait_for(kernel, pass, core, &mut patience) {
+                    return self.vcpus[id.index()].patience = patience;
+                }
                 self.give_up(id, core);
                 self.advance(kernel, pass, id);
-            }
-            _ => {
-                let deadline = self.vcpus[id.index()].deadline.min(self.give_up_at(pass.now));
-                self.vcpus[id.index()].deadline = deadline;
-                pass.look_again(deadline);
-                self.wake(kernel, pass, core);
             }
         }
     }
 
-    /// Takes `core` a step towards being fresh. One that has had a vCPU must go through reset first.
-    fn wake(&mut self, kernel: &mut impl Kernel, pass: &mut Pass, core: CoreId) {
+    /// Takes `core` a step towards being fresh, which for one that has had a vCPU is by way of reset. False if
+    /// `patience` has run out. Should the core turn up after that, it finds nothing to do and goes down again.
+    fn wait_for(&mut self, kernel: &mut impl Kernel, pass: &mut Pass, core: CoreId, patience: &mut Patience) -> bool {
+        let Some(next_look) = patience.wait(pass.now, self.platform.counter_frequency) else {
+            log::warn!("core {core} did not wake");
+            if self.cores[core.index()] == Core::Released {
+                self.cores[core.index()] = Core::OFF;
+            }
+            return false;
+        };
+        pass.look_again(next_look);
         pass.wanted.insert(core);
         match &mut self.cores[core.index()] {
             state @ Core::Off { .. } => match POWER.release(kernel, core) {
@@ -83,11 +88,12 @@ impl ContextManager {
             },
             state => state.hurry(),
         }
+        true
     }
 
     /// Puts `id` on `core`, which is this one.
     fn claim(&mut self, kernel: &mut impl Kernel, id: VcpuId, core: CoreId) {
-        self.vcpus[id.index()].deadline = u64::MAX;
+        self.vcpus[id.index()].patience = Patience::FULL;
         match self.vcpus[id.index()].life {
             Life::Booting => {
                 log::info!("the guest starts at {:#x} on core {core}", self.platform.entry);
@@ -111,19 +117,10 @@ impl ContextManager {
 
     /// A vCPU that is running stays where it is. One that is starting tries its other core, if it has one.
     fn give_up(&mut self, id: VcpuId, core: CoreId) {
-        self.abandon(core);
         let vcpu = &mut self.vcpus[id.index()];
-        (vcpu.home, vcpu.deadline) = (core.cluster().other(), u64::MAX);
+        (vcpu.home, vcpu.patience) = (core.cluster().other(), Patience::FULL);
         if self.platform.mode == Mode::Mp && vcpu.life != Life::Booting {
             vcpu.life = Life::Off;
-        }
-    }
-
-    /// Should the core turn up after all, it finds nothing to do and goes down again.
-    fn abandon(&mut self, core: CoreId) {
-        log::warn!("core {core} did not wake");
-        if self.cores[core.index()] == Core::Released {
-            self.cores[core.index()] = Core::OFF;
         }
     }
 

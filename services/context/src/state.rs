@@ -1,6 +1,7 @@
 //! What the context manager knows of each vCPU and each core.
 
 use crate::ContextManager;
+use crate::patience::Patience;
 use ipc::{ClusterId, CoreId, VcpuId};
 
 /// Whether a vCPU is on, as PSCI sees it.
@@ -24,13 +25,13 @@ pub struct Vcpu {
     pub life: Life,
     /// The cluster that it should be in, now or when it is next on.
     pub home: ClusterId,
-    /// When to give up on the core that it is waiting for.
-    pub deadline: u64,
+    /// With the core that it is waiting for.
+    pub patience: Patience,
 }
 
 impl Vcpu {
     pub const fn off(home: ClusterId) -> Self {
-        Self { life: Life::Off, home, deadline: u64::MAX }
+        Self { life: Life::Off, home, patience: Patience::FULL }
     }
 }
 
@@ -99,11 +100,5 @@ impl ContextManager {
             Life::On(current) if current != core => Some(core),
             Life::On(_) | Life::Off | Life::Stopping => None,
         }
-    }
-
-    /// A core that has not reported a second after it was wanted is taken for dead. Silicon needs microseconds, but an
-    /// emulator on a busy host can need most of this.
-    pub(crate) fn give_up_at(&self, now: u64) -> u64 {
-        now + u64::from(self.platform.counter_frequency)
     }
 }
