@@ -6,7 +6,8 @@ fail() {
     exit 1
 }
 
-cpus=$(nproc)
+cpus=$(ls -d /sys/firmware/devicetree/base/cpus/cpu@* | wc -l)
+[ $(nproc) = $cpus ] || fail "hotplug: only $(nproc) of the device tree's $cpus CPUs came up"
 RANDOM=$seed
 cd /tmp
 
