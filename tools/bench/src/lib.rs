@@ -89,15 +89,14 @@ impl BenchArgs {
         }
     }
 
-    fn measure(&self) -> Result<Figures> {
-        let rig = Rig::build(self.profile)?;
+    fn measure(&self, rig: &Rig) -> Result<Figures> {
         Ok(Figures {
-            traps: self.wants(Part::Traps).then(|| traps::measure(&rig)).transpose()?,
-            xen: self.wants(Part::Xen).then(|| peers::xen::measure(&rig)).transpose()?,
-            switches: self.wants(Part::Switches).then(|| switches::measure(&rig)).transpose()?,
+            traps: self.wants(Part::Traps).then(|| traps::measure(rig)).transpose()?,
+            xen: self.wants(Part::Xen).then(|| peers::xen::measure(rig)).transpose()?,
+            switches: self.wants(Part::Switches).then(|| switches::measure(rig)).transpose()?,
             switcher: self.wants(Part::Switcher).then(peers::switcher::measure).transpose()?,
-            growth: self.wants(Part::Growth).then(|| growth::measure(&rig)).transpose()?,
-            share: self.wants(Part::Share).then(|| linux::shares(&rig)).transpose()?,
+            growth: self.wants(Part::Growth).then(|| growth::measure(rig)).transpose()?,
+            share: self.wants(Part::Share).then(|| linux::shares(rig)).transpose()?,
             wall: self.wants(Part::Wall).then(linux::wall).transpose()?,
         })
     }
@@ -106,7 +105,9 @@ impl BenchArgs {
 /// Runs `baton bench`. A missed target is reported, and is not an error.
 pub fn run(args: BenchArgs) -> Result<()> {
     args.json.iter().flatten().try_for_each(|path| RunOptions::default().check_output(path))?;
-    let figures = args.measure()?;
+    let rig = Rig::build(args.profile)?;
+    let figures = args.measure(&rig);
+    let figures = rig.check_unchanged().and(figures)?;
     let targets = report::targets(&figures);
     let json = format!("{:#}\n", serde_json::json!({"version": VERSION, "targets": targets, "figures": figures}));
     if args.json == Some(None) {

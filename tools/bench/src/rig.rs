@@ -1,8 +1,9 @@
 //! The firmware and the payload that are measured.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use baton_host::{Refusal, RunOptions, firmware};
 use baton_system::{Program, System};
 use serde::Serialize;
@@ -53,6 +54,18 @@ impl Rig {
         let kernel = Symbols::open(&kernel.path, Level::Hyp)?;
         let payload = Symbols::open(&firmware::example("baton-bare", "bench")?, Level::Guest)?;
         Ok(Self { payload, hand_over: kernel.mark("mark_hand_over")?, kernel, programs, profiles })
+    }
+
+    /// Each run builds the firmware afresh. If its source changed meanwhile, the marks were at the wrong addresses.
+    pub(crate) fn check_unchanged(&self) -> Result<()> {
+        let now = Self::build(self.profiles)?;
+        ensure!(now.files().eq(self.files()), "the firmware changed while it was measured; run the benchmark again");
+        Ok(())
+    }
+
+    /// The cache names each ELF after its content.
+    fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.programs.iter().map(|program| &program.path).chain([&self.payload.path])
     }
 
     /// The options that run the payload with the command line `arguments`.
