@@ -16,7 +16,7 @@ const HSCTLR_RUNNING: u32 = 0x30C5_0818 | 1 << 19 | 1 << 12 | 1 << 2 | 1;
 pub struct Frame {
     pub r: [u32; 13],
     pub lr: u32,
-    /// The kernel's stack pointer, while the frame's owner runs. It lies here so that one load fetches the last four.
+    /// The kernel's stack pointer, while the frame's owner runs. One store multiple goes down from it, and one up.
     kernel_sp: u32,
     pub sp: u32,
     pub pc: u32,
@@ -33,16 +33,15 @@ impl Frame {
 unsafe extern "C" {
     /// Where the monitor sends a core that has been woken.
     pub fn warm_entry() -> !;
-    fn enter_guest(from: *const Frame, to: *mut Frame) -> u32;
+    fn enter_guest(frame: *mut Frame) -> u32;
     fn enter_service(from: *const Frame, to: *mut Frame) -> u32;
 }
 
 /// Runs the guest until it next traps or is interrupted.
 #[inline(always)]
 pub fn enter(frame: &mut Frame) -> Syndrome {
-    let frame = &raw mut *frame;
     // SAFETY: a frame's mode is never HYP, and stage 2 keeps every lower mode out of the kernel's memory.
-    unsafe { enter_guest(frame, frame) }.into()
+    unsafe { enter_guest(frame) }.into()
 }
 
 /// Runs a service from the registers in `start` until it next traps or is interrupted, and gives its registers then.
@@ -94,14 +93,18 @@ warm_entry:
     mcr     p15, 4, sp, c13, c0, 2      @ HTPIDR keeps the top of the stack for the report of a kernel fault.
     b       kernel_main
 
-    @ Loads the frame at r0. Until the next exception, sp points at the frame at r1, where the vectors save it.
-    .macro enter name
+    @ Loads the frame at r0. Until the next exception, sp points into the frame at `to`, where the vectors save it.
+    .macro enter name, to
 enter_\name:
     push    {{r4-r11, lr}}
-    str     sp, [r1, #{kernel_sp}]
-    mov     sp, r1
-    add     r1, r0, #{user_sp}
-    ldm     r1, {{r1-r3}}
+    str     sp, [\to, #{kernel_sp}]
+    add     sp, \to, #{kernel_sp}
+    .ifc \to, r0
+    ldmib   sp, {{r1-r3}}
+    .else
+    add     r1, r0, #{kernel_sp}
+    ldmib   r1, {{r1-r3}}
+    .endif
     msr     SP_usr, r1
     msr     ELR_hyp, r2
     msr     spsr_cxsf, r3
@@ -111,8 +114,8 @@ enter_\name:
 mark_\name\()_entry:
     eret
     .endm
-    enter   guest
-    enter   service
+    enter   guest, r0
+    enter   service, r1
 
     .macro save_and_return
     mrs     r1, SP_usr
@@ -132,12 +135,12 @@ baton_vectors:
     b       kernel_exception            @ and data aborts.
     b       trap
     nop                                 @ An IRQ runs on into the FIQ vector.
-    stm     sp!, {{r0-r12, lr}}
+    stmdb   sp, {{r0-r12, lr}}
     mov     r0, #{interrupt}
     save_and_return
 
 trap:
-    stm     sp!, {{r0-r12, lr}}
+    stmdb   sp, {{r0-r12, lr}}
     mrc     p15, 4, r0, c5, c2, 0       @ HSR
     save_and_return
 
@@ -155,6 +158,5 @@ kernel_exception:
     first_stack = const kernel_stack(CoreId::from_index(0)).end() as u32,
     stack_shift = const STACK_STRIDE.ilog2(),
     kernel_sp = const offset_of!(Frame, kernel_sp),
-    user_sp = const offset_of!(Frame, sp),
     interrupt = const Syndrome::new().with_class(class::INTERRUPT).into_bits(),
 );

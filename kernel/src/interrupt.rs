@@ -111,6 +111,10 @@ impl Core {
                 return;
             }
         }
+        if irq == IrqId::HYP_TIMER {
+            self.timer_fired();
+            return self.interface.deactivate(interrupt);
+        }
         self.dispatch_interrupt(interrupt);
     }
 
@@ -128,9 +132,7 @@ impl Core {
     #[inline(never)]
     fn dispatch_interrupt(&mut self, interrupt: Acknowledged) {
         let irq = interrupt.irq();
-        if irq == IrqId::HYP_TIMER {
-            self.timer_fired();
-        } else if is_guests(irq) {
+        if is_guests(irq) {
             if self.vcpu.is_some() {
                 self.tell(tables().guest_irq_owner, Event::Interrupt(irq));
                 return;
@@ -150,25 +152,36 @@ impl Core {
         self.interface.deactivate(interrupt);
     }
 
-    /// Takes back each level interrupt that dropped before the guest acknowledged it. A GICv2 reports neither the drop
-    /// nor the acknowledgement, so while one may be waiting this is done at each trap and each poll.
-    ///
-    /// It says whether to poll again.
-    #[inline(never)]
-    pub fn withdraw_dropped_levels(&mut self) -> bool {
+    /// Takes back each level interrupt that dropped before the guest acknowledged it, and says whether to look again.
+    /// A GICv2 reports neither the drop nor the acknowledgement, so the kernel polls while one may be waiting.
+    #[inline(always)]
+    pub fn check_levels(&mut self) -> bool {
         let mut again = false;
         for (index, entry) in self.lists.entries(self.lists.empty()).filter(|(_, entry)| entry.hardware()) {
-            let irq = entry.irq();
-            let is_high = || self.distributor.read(Flag::Pending, irq.word()) & irq.bit() != 0;
-            if entry.active() || self.distributor.is_edge(irq) {
-                again |= self.gic_needs_polling;
-            } else if is_high() {
-                again = true;
-            } else {
-                self.lists.set_entry(index, ListRegister::new());
-                self.distributor.clear(Flag::Active, irq.word(), irq.bit());
-            }
+            again |= self.gic_needs_polling | (!entry.active() && self.keep_if_high(index, entry.irq()));
         }
         again
+    }
+
+    /// Looks before a trap is served, so that the guest finds no trace of a level that it has just dropped.
+    #[inline(never)]
+    pub fn poll_now(&mut self) {
+        if !self.check_levels() {
+            self.set_polling(false);
+        }
+    }
+
+    /// Whether list register `index` holds a level that is still high. If it has dropped, this empties the register.
+    #[inline(never)]
+    fn keep_if_high(&self, index: usize, irq: IrqId) -> bool {
+        if self.distributor.is_edge(irq) {
+            return false;
+        }
+        let high = self.distributor.read(Flag::Pending, irq.word()) & irq.bit() != 0;
+        if !high {
+            self.lists.set_entry(index, ListRegister::new());
+            self.distributor.clear(Flag::Active, irq.word(), irq.bit());
+        }
+        high
     }
 }

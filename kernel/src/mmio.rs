@@ -25,7 +25,8 @@ impl Core {
         let abort = AbortSyndrome::from(u32::from(syndrome));
         let (address, page_number) = (HDFAR.read(), HPFAR.read() >> 4);
         if abort.is_unmapped_word_store()
-            && sgi::is_served_at(page_number, address)
+            && page_number >> 20 == 0
+            && sgi::is_served_at(page_number << 12 | address & IN_PAGE)
             && !self.guest.frame.psr.big_endian()
         {
             let request = self.guest.register(abort.rt());
@@ -110,7 +111,7 @@ impl Core {
     #[inline(never)]
     fn store(&mut self, vcpu: VcpuId, syndrome: Syndrome, address: u32, size: u32, value: u32) -> Result<(), Failure> {
         let value = self.lanes(value, size);
-        if size == 4 && sgi::is_served_at(address >> 12, address) {
+        if size == 4 && sgi::is_served_at(address) {
             self.send_sgi(vcpu, value.into());
             return Ok(());
         }

@@ -24,11 +24,9 @@ pub fn serve_at(address: u32) {
     REGISTER.store(address, Relaxed);
 }
 
-/// Whether it is in the page with this number, at the offset that `address` has in its own page.
 #[inline(always)]
-pub fn is_served_at(page_number: u32, address: u32) -> bool {
-    let register = REGISTER.load(Relaxed);
-    register >> 12 == page_number && (register ^ address) << 20 == 0
+pub fn is_served_at(address: u32) -> bool {
+    REGISTER.load(Relaxed) == address
 }
 
 impl Core {

@@ -2,7 +2,7 @@
 
 use crate::peer::{self, Chore};
 use crate::{Core, partition, tables};
-use baton_hal::registers::{CNTHP_CTL, CNTHP_CVAL, now};
+use baton_hal::registers::{CNTHP_CTL, CNTHP_CVAL, CNTPCT, now};
 use baton_tables::{MAX_SERVICES, Owner};
 use ipc::{CoreId, Event};
 use spin::mutex::SpinMutex;
@@ -32,13 +32,14 @@ static DEADLINES: SpinMutex<[Deadline; MAX_SERVICES]> =
 pub struct Clock {
     /// The earliest deadline that it watches, as of the last look.
     deadline: u64,
-    poll_at: u64,
-    /// Whether a poll is due. This is `poll_at != NEVER`, in a form that is cheap to test at every trap.
+    /// That or the next heartbeat, whichever is sooner.
+    alarm: u64,
+    /// Whether it is set for a poll instead.
     pub polling: bool,
 }
 
 impl Clock {
-    pub const IDLE: Self = Self { deadline: NEVER, poll_at: NEVER, polling: false };
+    pub const IDLE: Self = Self { deadline: NEVER, alarm: NEVER, polling: false };
 }
 
 /// Makes the timer fire in a millisecond, whatever it was waiting for.
@@ -63,51 +64,43 @@ impl Core {
     #[inline(always)]
     pub fn poll(&mut self) {
         if !self.clock.polling {
-            self.start_polling();
+            self.set_polling(true);
         }
     }
 
-    #[inline(never)]
-    fn start_polling(&mut self) {
-        let now = now();
-        (self.clock.polling, self.clock.poll_at) = (true, now.wrapping_add(SHORTLY));
-        self.arm_timer_at(now);
-    }
-
-    /// Calls off a poll that is no longer needed.
-    #[inline(never)]
-    pub fn stop_polling(&mut self) {
-        (self.clock.polling, self.clock.poll_at) = (false, NEVER);
-        self.arm_timer();
-    }
-
-    /// Sets the hardware to the first thing that this core is waiting for.
-    pub fn arm_timer(&self) {
-        self.arm_timer_at(now());
-    }
-
+    /// Sets the hardware for a poll, or for the alarm.
     #[inline(always)]
-    fn arm_timer_at(&self, now: u64) {
-        let heartbeat = now.wrapping_add((tables().platform.counter_frequency / HEARTBEATS).into());
-        CNTHP_CVAL.write(heartbeat.min(self.clock.deadline).min(self.clock.poll_at));
+    pub fn set_polling(&mut self, polling: bool) {
+        self.clock.polling = polling;
+        // A poll may come early, so the counter is read without waiting for earlier instructions.
+        let poll = if polling { CNTPCT.read().wrapping_add(SHORTLY) } else { NEVER };
+        CNTHP_CVAL.write(poll.min(self.clock.alarm));
+    }
+
+    /// Starts the next heartbeat, and sets the hardware to the first thing that this core is waiting for.
+    #[inline(never)]
+    pub fn arm_timer(&mut self) {
+        let heartbeat = now().wrapping_add((tables().platform.counter_frequency / HEARTBEATS).into());
+        self.clock.alarm = heartbeat.min(self.clock.deadline);
+        self.set_polling(self.clock.polling);
         CNTHP_CTL.write(ENABLED);
     }
 
     /// Serves the timer's interrupt.
     #[inline(always)]
     pub fn timer_fired(&mut self) {
-        let now = now();
-        if self.clock.deadline <= now {
+        let (now, again) = (now(), self.vcpu.is_some() && self.check_levels());
+        if now < self.clock.alarm {
+            return self.set_polling(again);
+        }
+        if now >= self.clock.deadline {
             self.clock.deadline = NEVER;
             self.chores.add(Chore::Expire);
         }
-        if !self.clock.polling {
-            // An emulator that runs its cores in turn may give the others no time while the guest is busy on this one.
-            core::hint::spin_loop();
-        }
-        self.clock.polling = self.vcpu.is_some() && self.withdraw_dropped_levels();
-        self.clock.poll_at = if self.clock.polling { now.wrapping_add(SHORTLY) } else { NEVER };
-        self.arm_timer_at(now);
+        // An emulator that runs its cores in turn may give the others no time while the guest is busy on this one.
+        core::hint::spin_loop();
+        self.clock.polling = again;
+        self.arm_timer();
     }
 
     pub fn expire_timers(&mut self) {

@@ -27,8 +27,8 @@ pub fn class_owner(syndrome: Syndrome) -> Owner {
 impl Core {
     #[inline(always)]
     pub fn trap(&mut self, vcpu: VcpuId, syndrome: Syndrome) {
-        if self.clock.polling && !self.withdraw_dropped_levels() {
-            self.stop_polling();
+        if self.clock.polling {
+            self.poll_now();
         }
         match syndrome.class() {
             class::DATA_ABORT => self.data_abort(vcpu, syndrome),

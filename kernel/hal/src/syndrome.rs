@@ -49,7 +49,7 @@ pub struct Syndrome {
 impl Syndrome {
     /// The bytes in the trapped instruction.
     pub const fn length(self) -> u32 {
-        if self.wide() { 4 } else { 2 }
+        2 << self.wide() as u32
     }
 
     /// Whether it is known to have no condition. Like the next, this is only for the classes that report one.
