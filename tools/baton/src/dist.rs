@@ -29,6 +29,7 @@ pub fn run(args: &DistArgs) -> Result<()> {
     let staging = tempfile::tempdir()?;
     let top = staging.path().join(&name);
 
+    DOCUMENTS.iter().try_for_each(|document| copy_into(&root.join(document), &top))?;
     let mut cargo = host_cargo("build");
     cargo.args(["--release", "--package", "baton"]).env("CARGO_TARGET_DIR", &target).current_dir(&root);
     Step::start("Building baton for release").run(&mut cargo)?;
@@ -36,7 +37,6 @@ pub fn run(args: &DistArgs) -> Result<()> {
     for ready_made in firmware::for_every_board()?.iter().chain([&emulator::cache_model()?]) {
         copy_into(ready_made, &top.join(sources::PREBUILT_FOLDER))?;
     }
-    DOCUMENTS.iter().try_for_each(|document| copy_into(&root.join(document), &top))?;
 
     let archive = std::path::absolute(args.output.join(format!("{name}.tar.gz")))?;
     let mut tar = Command::new("tar");
