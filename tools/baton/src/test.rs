@@ -1,6 +1,5 @@
 //! `baton test`: everything that CI checks, the quickest first.
 
-use std::env;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -78,7 +77,9 @@ pub fn run(args: &TestArgs) -> Result<()> {
         step("emulator tests", tests().args(["--test", "emulator", "--"]).args(&args.filter).args(slow))?;
     }
     if wanted(Stage::Bench) {
-        step("benchmark", Command::new(env::current_exe()?).args(["bench", "--quick"]))?;
+        // In this process: building the tests has replaced the file that it was started from.
+        eprintln!("baton: benchmark");
+        baton_bench::run(baton_bench::BenchArgs::QUICK)?;
     }
     eprintln!("baton: all passed in {} s", started.elapsed().as_secs());
     Ok(())

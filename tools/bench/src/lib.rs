@@ -50,6 +50,11 @@ pub struct BenchArgs {
     json: Option<Option<PathBuf>>,
 }
 
+impl BenchArgs {
+    /// Just `--quick`.
+    pub const QUICK: Self = Self { quick: true, only: Vec::new(), profile: false, json: None };
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum Part {
     /// Four traps, under Baton and with no hypervisor
