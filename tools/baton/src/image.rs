@@ -27,7 +27,7 @@ pub struct ImageArgs {
 /// Builds and writes the image.
 pub fn run(args: ImageArgs) -> Result<()> {
     let options = RunOptions { system: args.system, guest: args.guest, ..RunOptions::default() };
-    args.dump_dtb.iter().chain([&args.output]).try_for_each(|path| options.check_output(path))?;
+    options.check_outputs(args.dump_dtb.iter().chain([&args.output]))?;
     let image = Image::build(&options, Input::Terminal { rows: 24, columns: 80 })?;
     image.write(&args.output)?;
     if let Some(path) = &args.dump_dtb {

@@ -109,7 +109,7 @@ impl BenchArgs {
 
 /// Runs `baton bench`. A missed target is reported, and is not an error.
 pub fn run(args: BenchArgs) -> Result<()> {
-    args.json.iter().flatten().try_for_each(|path| RunOptions::default().check_output(path))?;
+    RunOptions::default().check_outputs(args.json.iter().flatten())?;
     let rig = Rig::build(args.profile)?;
     let figures = args.measure(&rig);
     let figures = rig.check_unchanged().and(figures)?;

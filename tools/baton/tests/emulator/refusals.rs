@@ -88,7 +88,7 @@ fn a_file_that_unpacks_past_the_limit() {
 
 #[test]
 fn options_that_cannot_work() {
-    let cases: [(&[&str], &str); 11] = [
+    let cases: [(&[&str], &str); 12] = [
         (&["--append", &"x".repeat(1024)], "command line is too long"),
         (&["--cores", "5+4"], "1 to 4"),
         (&["--cores", "0+1"], "1 to 4"),
@@ -100,6 +100,7 @@ fn options_that_cannot_work() {
         (&["--board", "virt", "--check-caches"], "needs the model"),
         (&["--report", "absent/report.json"], "absent/report.json"),
         (&["--kernel", AWKWARD, "--report", AWKWARD], "overwritten"),
+        (&["--trace", "out", "--report", "./out"], "same file"),
     ];
     for (arguments, cause) in cases {
         refused(arguments, &code(8), &[cause]);

@@ -41,20 +41,27 @@ impl RunOptions {
         if let Some((option, .., need)) = rules.iter().find(|(_, given, possible, _)| *given && !possible) {
             refuse!("{option} needs {need}");
         }
-        if emulator.trace.is_some() && emulator.trace == emulator.report {
-            refuse!("--trace and --report name the same file");
-        }
-        [&emulator.report, &emulator.trace].into_iter().flatten().try_for_each(|output| self.check_output(output))
+        self.check_outputs([&emulator.report, &emulator.trace].into_iter().flatten())
     }
 
-    /// Refuses an output file that could not be written, or that is one of the inputs.
-    pub fn check_output(&self, output: &Path) -> Result<()> {
+    /// Refuses an output file that could not be written, that is one of the inputs, or that is named twice.
+    pub fn check_outputs<'a>(&self, outputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+        let outputs = Vec::from_iter(outputs);
+        for (index, output) in outputs.iter().enumerate() {
+            self.check_output(output)?;
+            if outputs[..index].iter().any(|earlier| is_one_file(earlier, output)) {
+                refuse!("{}: two outputs name this same file", output.display());
+            }
+        }
+        Ok(())
+    }
+
+    fn check_output(&self, output: &Path) -> Result<()> {
         let shown = output.display();
-        let identity = |path: &Path| fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()));
         if output.is_dir() {
             refuse!("{shown}: this is a folder");
         } else if output.exists() {
-            if self.inputs().any(|input| identity(input) == identity(output)) {
+            if self.inputs().any(|input| is_one_file(output, input)) {
                 refuse!("{shown}: this is also an input, and would be overwritten");
             }
             if output.is_file() && fs::OpenOptions::new().append(true).open(output).is_err() {
@@ -71,5 +78,18 @@ impl RunOptions {
         let single = [&guest.kernel, &guest.initrd, &guest.dtb, &guest.disk, &self.system.manifest];
         let services = self.system.services.iter().map(|(_, path)| path);
         single.into_iter().flatten().chain(services).chain(guest.files.iter().map(|file| &file.host))
+    }
+}
+
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()))
+}
+
+/// Whether two paths lead to one file, or will once it is made.
+fn is_one_file(first: &Path, second: &Path) -> bool {
+    let folder = |path: &Path| identity(Path::new(".").join(path).parent()?);
+    match identity(first) {
+        None => first.file_name() == second.file_name() && folder(first) == folder(second),
+        existing => existing == identity(second),
     }
 }

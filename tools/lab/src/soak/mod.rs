@@ -108,7 +108,7 @@ impl SoakArgs {
 /// Runs `baton soak`.
 pub fn run(args: SoakArgs) -> Result<()> {
     let (goal, options) = (args.goal()?, args.run_options()?);
-    args.report.iter().try_for_each(|path| options.check_output(path))?;
+    options.check_outputs(&args.report)?;
     let mut referee = Referee::new(goal, args.switching(), Duration::from_secs(args.patience));
     let outcome = supervise(&options, goal, &mut referee)?;
 
