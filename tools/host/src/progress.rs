@@ -115,7 +115,8 @@ impl Display {
         match self.printed {
             None => eprintln!("baton: {}", self.title),
             Some(last) if elapsed - last >= HEARTBEAT => {
-                eprintln!("  {:>4} s  {:.100}", elapsed.as_secs(), self.detail)
+                let doing = if self.detail.is_empty() { &self.title } else { &self.detail };
+                eprintln!("  {:>4} s  {doing:.100}", elapsed.as_secs())
             }
             Some(_) => return,
         }
