@@ -109,6 +109,8 @@ pub const RETURN: u32 = 0;
 pub const PANIC: u32 = 1;
 /// The level of a log line that is an answer to the user, which is never filtered.
 pub const STATE_LEVEL: u32 = 0;
+/// Added to the vCPU's number in [`Operation::VcpuStart`].
+pub const START_BIG_ENDIAN: u32 = 1 << 8;
 
 operations! {
     Call = 2, Endpoint, USE;

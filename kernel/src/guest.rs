@@ -6,10 +6,13 @@ use crate::world::GUEST_DEBUG_TRAPS;
 use baton_hal::banked::*;
 use baton_hal::registers::{DFAR, DFSR, IFAR, IFSR, SCTLR, TTBCR, VBAR};
 use baton_hal::{Psr, mode};
+use ipc::Entry;
 
 /// The event counters that a vCPU has until a service says otherwise: as many as a Cortex-A7.
 const DEFAULT_COUNTERS: u8 = 4;
 const COUNTERS: u32 = 0x1F;
+/// SCTLR.EE.
+const BIG_ENDIAN_EXCEPTIONS: u32 = 1 << 25;
 
 /// The part of a vCPU that lives in memory even while it is loaded.
 #[derive(Clone, Copy)]
@@ -52,13 +55,21 @@ macro_rules! banked_registers {
 }
 
 impl Guest {
-    /// About to run from `entry`, with `argument` in r0. Z is set because some zImages with an EFI stub start with an
-    /// instruction that is harmless only then.
-    pub const fn reset(entry: u32, argument: u32) -> Self {
-        let mut frame = Frame::new(entry, Psr::masked(mode::SUPERVISOR).with_zero(true));
+    pub const RESET: Self = Self::starting(Entry { address: 0, argument: 0, big_endian: false });
+
+    /// Z is set because some zImages with an EFI stub start with an instruction that is harmless only then.
+    pub const fn starting(Entry { address, argument, big_endian }: Entry) -> Self {
+        let mut frame = Frame::new(address, Psr::masked(mode::SUPERVISOR).with_zero(true).with_big_endian(big_endian));
         frame.r[0] = argument;
         let debug_traps = GUEST_DEBUG_TRAPS | DEFAULT_COUNTERS as u32;
         Self { frame, debug_traps, observers: Observers::NONE, double_lock: false, diverted: false, standby: false }
+    }
+
+    /// Has a vCPU that is starting take exceptions in the byte order that it starts in.
+    pub fn set_exception_endianness(&self) {
+        if self.frame.psr.big_endian() {
+            SCTLR.write(SCTLR.read() | BIG_ENDIAN_EXCEPTIONS);
+        }
     }
 
     /// How many event counters it can use.
@@ -147,13 +158,12 @@ impl Guest {
 
     fn take_exception(&mut self, mode: u8, vector: u32) {
         const HIGH_VECTORS: u32 = 1 << 13;
-        const BIG_ENDIAN: u32 = 1 << 25;
         const THUMB: u32 = 1 << 30;
         let control = SCTLR.read();
         self.frame.pc = if control & HIGH_VECTORS != 0 { 0xFFFF_0000 } else { VBAR.read() & !0x1F } | vector;
         self.frame.psr = (self.frame.psr.with_mode(mode).with_irq_masked(true).with_it(0).with_jazelle(false))
             .with_thumb(control & THUMB != 0)
-            .with_big_endian(control & BIG_ENDIAN != 0);
+            .with_big_endian(control & BIG_ENDIAN_EXCEPTIONS != 0);
     }
 }
 

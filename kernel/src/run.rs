@@ -43,7 +43,7 @@ impl Core {
         // SAFETY: the builder maps the GIC's frames at the addresses that it puts in the tables.
         let device = |base| unsafe { Mmio::new(base) };
         Self {
-            guest: Guest::reset(0, 0),
+            guest: Guest::RESET,
             id,
             vcpu: None,
             origin: Origin::new(id, None),

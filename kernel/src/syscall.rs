@@ -14,10 +14,10 @@ use baton_hal::registers::{CLIDR, DCCISW, PMCR, VMPIDR, VPIDR, now};
 use baton_hal::{cache, cpu, has_data_cache};
 use baton_tables::{Capability, Owner};
 use core::sync::atomic::Ordering::Relaxed;
-use ipc::abi::{self, Operation};
+use ipc::abi::{self, Operation, START_BIG_ENDIAN};
 use ipc::gic::{Control, Flag, LIST_REGISTERS, ListRegister};
 use ipc::protocol::secure::{OK, SMC_SEC_IS_OFF, SMC_SEC_SAVE};
-use ipc::{CoreId, IrqId, MAX_CORES, MAX_IRQS, Protocol, RawHandle, SystemRegister, VcpuId};
+use ipc::{CoreId, Entry, GuestRegister, IrqId, MAX_CORES, MAX_IRQS, Protocol, RawHandle, SystemRegister, VcpuId};
 use spin::mutex::SpinMutex;
 
 /// Sixteen interrupts share each of the distributor's configuration registers.
@@ -128,6 +128,9 @@ impl Core {
             VcpuStatus => result = vcpu::status(vcpu_at(first)?).into(),
             VcpuIdle => return Ok(self.idle_ticks(vcpu_at(first)?)),
             CoresUp => result = peer::cores_up().bits().into(),
+            VcpuRead if first == GuestRegister::CPSR.0.into() => {
+                result = self.own_vcpu().map(|_| self.guest.frame.psr.into())?
+            }
             VcpuRead => {
                 result = self.own_vcpu().and(require(first < 16, first)).map(|()| self.guest.register(first as u8))?
             }
@@ -135,7 +138,10 @@ impl Core {
                 .own_vcpu()
                 .and(require(first < 16, first))
                 .map(|()| self.guest.set_register(first as u8, second))?,
-            VcpuStart => require(self.claim_to_start(vcpu_at(first)?, second, third), first)?,
+            VcpuStart => {
+                let entry = Entry { address: second, argument: third, big_endian: first & START_BIG_ENDIAN != 0 };
+                require(self.claim_to_start(vcpu_at(first & !START_BIG_ENDIAN)?, entry), first)?
+            }
             VcpuPull => require(self.claim_to_pull(vcpu_at(first)?), first)?,
             VcpuStop => self.own_vcpu().map(|_| self.chores.add(Chore::Stop))?,
             VcpuHold => self.hold(vcpu_at(first)?, second != 0),

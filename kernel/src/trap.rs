@@ -110,9 +110,8 @@ impl Core {
             let route = tables().registers.iter().find(|route| u32::from(register) & route.first == route.last);
             let owner = route.map_or(class_owner(syndrome), |route| route.owner);
             match written {
-                Some(value) =>
                 // A sweep of L2 is 32,768 of these.
-                {
+                Some(value) => {
                     self.ask(owner, Event::RegisterWrite(RegisterWrite { register, value }), Answers::NO_VALUE)
                 }
                 None => self.ask_at_leisure(owner, Event::RegisterRead(register), Answers::ONE_VALUE),

@@ -13,7 +13,7 @@ use baton_tables::{Lifecycle, Owner};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32};
 use ipc::gic::{Control, HypControl};
-use ipc::{Event, MAX_VCPUS, Moved, Origin, VcpuId, VcpuStatus};
+use ipc::{Entry, Event, MAX_VCPUS, Moved, Origin, VcpuId, VcpuStatus};
 use spin::mutex::SpinMutex;
 
 /// Names this point in the code for benchmarks and debuggers. It adds no instruction.
@@ -61,7 +61,7 @@ static VCPUS: [Shared; MAX_VCPUS] = [const {
 
 /// Each vCPU between its capture and its load.
 static IN_TRANSIT: [SpinMutex<(Guest, Context)>; MAX_VCPUS] =
-    [const { SpinMutex::new((Guest::reset(0, 0), Context::RESET)) }; MAX_VCPUS];
+    [const { SpinMutex::new((Guest::RESET, Context::RESET)) }; MAX_VCPUS];
 
 static IDLENESS_IS_TIMED: AtomicBool = AtomicBool::new(false);
 
@@ -86,12 +86,12 @@ pub fn idleness_is_timed() -> bool {
 /// What services ask for.
 impl Core {
     /// False if this core has had a vCPU, or `vcpu` is on.
-    pub fn claim_to_start(&mut self, vcpu: VcpuId, entry: u32, argument: u32) -> bool {
+    pub fn claim_to_start(&mut self, vcpu: VcpuId, entry: Entry) -> bool {
         let claimed =
             self.claimed.is_none() && change_status(vcpu, VcpuStatus::at(None), VcpuStatus::at(Some(self.id)));
         if claimed {
             self.claimed = Some(vcpu);
-            self.occupy(Some(vcpu), &Guest::reset(entry, argument));
+            self.occupy(Some(vcpu), &Guest::starting(entry));
             shared(vcpu).held.store(false, SeqCst);
             self.chores.add(Chore::Start);
         }
@@ -184,6 +184,7 @@ impl Core {
     pub fn start_vcpu(&mut self) {
         let Some(vcpu) = self.vcpu else { return };
         self.scrub();
+        self.guest.set_exception_endianness();
         VPIDR.write(MIDR.read());
         VMPIDR.write(tables().platform.mpidr(vcpu));
         self.lists.set_control(Control::Hyp, HypControl::new().with_enable(true).into());
@@ -246,7 +247,7 @@ impl Core {
 
     /// Leaves nothing of the vCPU behind, on a board that cannot reset its cores either.
     fn vacate(&mut self) {
-        self.occupy(None, &Guest::reset(0, 0));
+        self.occupy(None, &Guest::RESET);
         self.open_mask();
         self.scrub();
     }

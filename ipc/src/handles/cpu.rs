@@ -1,6 +1,6 @@
 //! Handles on the guest's CPUs, and on this core's caches and identity.
 
-use crate::abi::Operation;
+use crate::abi::{Operation, START_BIG_ENDIAN};
 use crate::{CoreId, Handle, Kernel, Set, SystemRegister, VcpuId, kind};
 use bitfield_struct::bitfield;
 
@@ -47,6 +47,22 @@ impl VcpuStatus {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct GuestRegister(pub u8);
 
+impl GuestRegister {
+    /// The guest's CPSR, which can only be read.
+    pub const CPSR: Self = Self(16);
+}
+
+/// How a vCPU starts. It is otherwise in its reset state, in SVC mode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Entry {
+    /// Its first instruction, which is in Thumb if bit 0 is set.
+    pub address: u32,
+    /// r0.
+    pub argument: u32,
+    /// CPSR.E and SCTLR.EE.
+    pub big_endian: bool,
+}
+
 /// What the hardware shows a vCPU without a trap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Identity {
@@ -84,10 +100,10 @@ impl Handle<kind::Vcpu> {
         self.invoke(kernel, Operation::VcpuWrite, [register.0.into(), value, 0]);
     }
 
-    /// Loads `vcpu`, which is off, on this core, which has held none since its reset. It starts from its reset state
-    /// at `entry` in SVC mode, in Thumb if bit 0 is set, with `argument` in r0.
-    pub fn start(self, kernel: &mut impl Kernel, vcpu: VcpuId, entry: u32, argument: u32) {
-        self.invoke(kernel, Operation::VcpuStart, [vcpu.index() as u32, entry, argument]);
+    /// Loads `vcpu`, which is off, on this core, which has held none since its reset.
+    pub fn start(self, kernel: &mut impl Kernel, vcpu: VcpuId, entry: Entry) {
+        let flags = if entry.big_endian { START_BIG_ENDIAN } else { 0 };
+        self.invoke(kernel, Operation::VcpuStart, [vcpu.index() as u32 | flags, entry.address, entry.argument]);
     }
 
     /// Brings `vcpu` from its core to this one, which has held none since its reset. The kernel does the capture and

@@ -3,7 +3,7 @@
 mod cpu;
 mod interrupt;
 
-pub use cpu::{GuestRegister, Identity, VcpuStatus};
+pub use cpu::{Entry, GuestRegister, Identity, VcpuStatus};
 
 use crate::abi::{Operation, STATE_LEVEL};
 use crate::{CoreId, Handle, Kernel, Protocol, RawHandle, Reply, Rights, VcpuId, kind};

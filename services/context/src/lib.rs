@@ -19,8 +19,9 @@ use patience::Patience;
 use state::{Core, Life, Vcpu};
 
 ipc::needs! {
-    /// To start, move and stop the guest's CPUs, and to set the registers that they start with.
-    VCPUS: Vcpu = "vcpus", OBSERVE | WRITE | CAPTURE | LOAD;
+    /// To start, move and stop the guest's CPUs, to set the registers that they start with, and to see the byte order
+    /// of the one that asks.
+    VCPUS: Vcpu = "vcpus", OBSERVE | READ | WRITE | CAPTURE | LOAD;
     /// To turn cores on and off.
     POWER: Power = "power", USE;
     /// For time-outs, and to act on the core that must take the next step.
@@ -87,7 +88,7 @@ impl Service for ContextManager {
         self.has_faulted = true;
         for id in self.platform.vcpus().iter() {
             let (status, vcpu) = (VCPUS.status(kernel, id), &mut self.vcpus[id.index()]);
-            if let (Life::Booting | Life::Starting { .. }, Some(core)) = (vcpu.life, status.core()) {
+            if let (Life::Booting | Life::Starting(_), Some(core)) = (vcpu.life, status.core()) {
                 (vcpu.life, self.cores[core.index()]) = (Life::On(core), Core::Holding);
             }
             if let (Life::On(from), Some(to)) = (vcpu.life, status.successor().or(status.core()))

@@ -2,7 +2,7 @@
 
 use crate::state::Life;
 use crate::{ContextManager, POWER, TIMER, VCPUS};
-use ipc::{Kernel, Origin, Reply, VcpuId};
+use ipc::{Entry, GuestRegister, Kernel, Origin, Reply, VcpuId};
 
 const SMCCC_VERSION: u32 = 0x8000_0000;
 const SMCCC_ARCH_FEATURES: u32 = 0x8000_0001;
@@ -57,7 +57,9 @@ impl ContextManager {
         let caller = origin.vcpu().ok_or(Error::NotSupported)?;
         match (function, first) {
             (CPU_ON, _) => {
-                self.cpu_on(first, second, third)?;
+                const CPSR_E: u32 = 1 << 9;
+                let big_endian = VCPUS.read(kernel, GuestRegister::CPSR) & CPSR_E != 0;
+                self.cpu_on(first, Entry { address: second, argument: third, big_endian })?;
                 let now = TIMER.now(kernel);
                 self.reconcile(kernel, origin.core, now);
             }
@@ -82,7 +84,7 @@ impl ContextManager {
                 return Ok(match self.vcpus[self.named(first)?.index()].life {
                     Life::On(_) | Life::Stopping => 0,
                     Life::Off => 1,
-                    Life::Booting | Life::Starting { .. } => 2,
+                    Life::Booting | Life::Starting(_) => 2,
                 });
             }
             (MIGRATE_INFO_TYPE, _) => return Ok(NO_TRUSTED_OS_TO_MIGRATE),
@@ -95,15 +97,15 @@ impl ContextManager {
         Ok(SUCCESS)
     }
 
-    fn cpu_on(&mut self, affinity: u32, entry: u32, argument: u32) -> Result<(), Error> {
+    fn cpu_on(&mut self, affinity: u32, entry: Entry) -> Result<(), Error> {
         let target = self.named(affinity)?;
-        self.check_entry(entry)?;
+        self.check_entry(entry.address)?;
         match &mut self.vcpus[target.index()].life {
             Life::On(_) | Life::Stopping => Err(Error::AlreadyOn),
-            life if self.has_faulted && *life == (Life::Starting { entry, argument }) => Ok(()),
-            Life::Booting | Life::Starting { .. } => Err(Error::OnPending),
+            life if self.has_faulted && *life == Life::Starting(entry) => Ok(()),
+            Life::Booting | Life::Starting(_) => Err(Error::OnPending),
             life @ Life::Off => {
-                *life = Life::Starting { entry, argument };
+                *life = Life::Starting(entry);
                 Ok(())
             }
         }

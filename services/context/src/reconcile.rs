@@ -4,7 +4,7 @@
 use crate::patience::Patience;
 use crate::state::{Core, Life};
 use crate::{ContextManager, POWER, TIMER, TRACE, VCPUS};
-use ipc::{CoreId, GuestRegister, Kernel, Mode, Set, VcpuId};
+use ipc::{CoreId, Entry, GuestRegister, Kernel, Mode, Set, VcpuId};
 
 /// How long to wait when the power service is busy with a flush. An L1 takes about half of this.
 pub const RETRY_TICKS: u64 = 8192;
@@ -97,10 +97,10 @@ impl ContextManager {
         match self.vcpus[id.index()].life {
             Life::Booting => {
                 log::info!("the guest starts at {:#x} on core {core}", self.platform.entry);
-                VCPUS.start(kernel, id, self.platform.entry, 0);
+                VCPUS.start(kernel, id, Entry { address: self.platform.entry, argument: 0, big_endian: false });
                 self.pass_boot_arguments(kernel);
             }
-            Life::Starting { entry, argument } => VCPUS.start(kernel, id, entry, argument),
+            Life::Starting(entry) => VCPUS.start(kernel, id, entry),
             _ => {
                 VCPUS.pull(kernel, id);
                 return self.cores[core.index()] = Core::Pulling;

@@ -2,7 +2,7 @@
 
 use crate::ContextManager;
 use crate::patience::Patience;
-use ipc::{ClusterId, CoreId, VcpuId};
+use ipc::{ClusterId, CoreId, Entry, VcpuId};
 
 /// Whether a vCPU is on, as PSCI sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,10 +11,7 @@ pub enum Life {
     /// The boot vCPU, before the guest's first instruction.
     Booting,
     /// After CPU_ON, and waiting for a core.
-    Starting {
-        entry: u32,
-        argument: u32,
-    },
+    Starting(Entry),
     On(CoreId),
     /// After CPU_OFF, and still on its core.
     Stopping,
@@ -96,7 +93,7 @@ impl ContextManager {
         let Vcpu { life, home, .. } = self.vcpus[vcpu.index()];
         let core = self.platform.core_for(vcpu, home);
         match life {
-            Life::Booting | Life::Starting { .. } => Some(core),
+            Life::Booting | Life::Starting(_) => Some(core),
             Life::On(current) if current != core => Some(core),
             Life::On(_) | Life::Off | Life::Stopping => None,
         }

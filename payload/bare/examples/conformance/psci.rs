@@ -3,7 +3,7 @@
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 
 use baton_bare::calls::psci::*;
-use baton_bare::calls::{Conduit, call, cluster};
+use baton_bare::calls::{Conduit, call, call_big_endian, cluster};
 use baton_bare::cpu::TPIDRPRW;
 use baton_bare::gic::{self, Flag};
 use baton_bare::machine::machine;
@@ -20,6 +20,7 @@ pub const CASES: &[Case] = &[
     Case::new("psci.queries", queries),
     Case::new("psci.refusals", refusals),
     Case::new("psci.on-off", on_off).needs(&[Need::Cpus(2)]),
+    Case::new("psci.byte-order", byte_order).needs(&[Need::Hypervisor, Need::Cpus(2)]),
     Case::new("psci.interrupt-waits", interrupt_waits).needs(&[Need::Cpus(2)]),
     Case::new("psci.suspend", suspend).notices(|| TPIDRPRW.set(0)),
     Case::new("psci.boot-cpu-off", boot_cpu_off).needs(&[Need::Cpus(2)]),
@@ -85,7 +86,7 @@ fn on_off() {
         for entry in [boot::secondary_entry(), boot::thumb_entry()] {
             for cpu in 1..smp::count() {
                 same!(affinity_info(cpu), AFFINITY_OFF, "AFFINITY_INFO before CPU_ON");
-                if !same!(smp::start_at(cpu, entry), SUCCESS, "CPU_ON of cpu {cpu}") {
+                if !same!(smp::start_by(call, cpu, entry), SUCCESS, "CPU_ON of cpu {cpu}") {
                     continue;
                 }
                 meeting.wait();
@@ -101,6 +102,19 @@ fn on_off() {
             hop();
         }
     });
+}
+
+/// A CPU starts in the byte order of the one that asked for it, and not in the one that it last had.
+fn byte_order() {
+    const CPSR_E: u32 = 1 << 9;
+    const SCTLR_EE: u32 = 1 << 25;
+    for big_endian in [true, false] {
+        let call = if big_endian { call_big_endian } else { call };
+        smp::scope(&|_| {}, || same!(smp::start_by(call, 1, boot::secondary_entry()), SUCCESS, "CPU_ON"));
+        let entry = smp::last_entry(1).expect("it has started");
+        same!([entry.status & CPSR_E != 0, entry.control & SCTLR_EE != 0], [big_endian; 2], "CPSR.E and SCTLR.EE");
+        hop();
+    }
 }
 
 /// An interrupt aimed at a CPU that is off waits for it, and goes to no other.

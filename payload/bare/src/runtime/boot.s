@@ -10,6 +10,7 @@
 .macro note_entry
     mrs     r7, cpsr
     mrc     p15, 0, r8, c1, c0, 0       // SCTLR
+    setend  le
     mov     r4, r0
     mov     r5, r1
     mov     r6, r2

@@ -88,6 +88,19 @@ pub fn call(function: u32, arguments: [u32; 3]) -> i32 {
     machine::conduit().call(function, arguments)
 }
 
+/// Makes a call by `HVC #0`, with CPSR.E set.
+pub fn call_big_endian(function: u32, [first, second, third]: [u32; 3]) -> i32 {
+    let result;
+    // SAFETY: the convention changes r0-r3 at most, and nothing is loaded or stored in the other byte order.
+    unsafe {
+        asm!(
+            ".arch_extension virt", "setend be", "hvc #0", "setend le", inout("r0") function => result,
+            inout("r1") first => _, inout("r2") second => _, inout("r3") third => _,
+        )
+    };
+    result
+}
+
 /// Turns the caller off.
 pub extern "C" fn cpu_off() -> ! {
     panic!("CPU_OFF returned {}", call(psci::CPU_OFF, [0; 3]));

@@ -43,11 +43,11 @@ pub fn last_entry(cpu: usize) -> Option<Entry> {
 
 /// Asks for `cpu` to run the job of the enclosing [`scope`] and then turn off. Returns the result of `CPU_ON`.
 pub fn start(cpu: usize) -> i32 {
-    start_at(cpu, boot::secondary_entry())
+    start_by(call, cpu, boot::secondary_entry())
 }
 
-/// [`start`], by way of another entry point.
-pub fn start_at(cpu: usize, entry: u32) -> i32 {
+/// [`start`], by another kind of call or another entry point.
+pub fn start_by(call: fn(u32, [u32; 3]) -> i32, cpu: usize, entry: u32) -> i32 {
     RUNNING.fetch_add(1, Ordering::SeqCst);
     let result = call(psci::CPU_ON, [machine().cpus[cpu], entry, cpu as u32]);
     if result != psci::SUCCESS {

@@ -261,7 +261,7 @@ impl Kernel for World {
             }
             Operation::VcpuStop => self.cores[self.here.index()].stopping = self.vcpu_on(self.here),
             Operation::VcpuHold => self.vcpus[index].held = second != 0,
-            Operation::VcpuWrite | Operation::VcpuStandby => {}
+            Operation::VcpuRead | Operation::VcpuWrite | Operation::VcpuStandby => {}
             _ => panic!("{operation:?} is not modelled"),
         }
         0
