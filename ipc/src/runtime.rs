@@ -77,10 +77,10 @@ fn start<S: Service>(state: &mut Option<S>, origin: crate::Origin) -> ! {
     finish(Reply::Done)
 }
 
-/// Tells the kernel why the service is giving up.
+/// Tells the kernel why the service is giving up. The place comes first, as a long message is cut short.
 pub fn panic(info: &core::panic::PanicInfo) -> ! {
     let text = match info.location() {
-        Some(place) => format(format_args!("{} at {}:{}", info.message(), place.file(), place.line())),
+        Some(place) => format(format_args!("{}:{}: {}", place.file(), place.line(), info.message())),
         None => format(format_args!("{}", info.message())),
     };
     let length = put_text(&text);

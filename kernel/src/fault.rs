@@ -122,7 +122,7 @@ extern "C" fn kernel_fault(pc: u32, lr: u32) -> ! {
 fn panic(info: &core::panic::PanicInfo) -> ! {
     let (file, line) = info.location().map_or(("", 0), |place| (place.file(), place.line()));
     console::die(format_args!(
-        "cause=panic pc=0x0 lr=0x0 address=0x0 action=halt text={} at {file}:{line}",
+        "cause=panic pc=0x0 lr=0x0 address=0x0 action=halt text={file}:{line}: {}",
         info.message()
     ))
 }

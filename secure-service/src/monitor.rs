@@ -47,7 +47,7 @@ macro_rules! main {
 
         #[panic_handler]
         fn panic(info: &core::panic::PanicInfo) -> ! {
-            monitor().halt(format_args!("cause=panic pc=0x0 lr=0x0 address=0x0 action=halt text={}", info.message()))
+            monitor().panic(info)
         }
     };
 }
@@ -214,8 +214,15 @@ impl<D: PowerDriver> Monitor<D> {
         self.halt(format_args!("cause={cause} pc={pc:#x} lr={lr:#x} address={address:#x} action=halt"))
     }
 
+    /// Reports a panic in the secure world.
+    pub fn panic(self, info: &core::panic::PanicInfo) -> ! {
+        let ((file, line), text) =
+            (info.location().map_or(("", 0), |place| (place.file(), place.line())), info.message());
+        self.halt(format_args!("cause=panic pc=0x0 lr=0x0 address=0x0 action=halt text={file}:{line}: {text}"))
+    }
+
     /// Reports a fault of the secure world's own, and powers the board off.
-    pub fn halt(self, fault: fmt::Arguments) -> ! {
+    fn halt(self, fault: fmt::Arguments) -> ! {
         let _ = writeln!(self.uart(), "\n@fault service=power {fault}\n@halt text=the power service faulted");
         self.finish(D::system_off)
     }

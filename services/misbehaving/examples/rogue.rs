@@ -5,6 +5,7 @@
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
 use baton_misbehaving::{Misdeed, Request, deeds};
+use ipc::abi::MAX_TEXT;
 use ipc::kind::{Memory, Power, Timer};
 use ipc::{Access, Event, Handle, Kernel, Need, Origin, RawHandle, Reply, Service, Setup};
 
@@ -58,7 +59,8 @@ impl Service for Rogue {
     }
 }
 
-#[inline(never)]
+/// It has no symbol, and fault reports must name it all the same.
+#[inline(always)]
 fn commit(kernel: &mut impl Kernel, origin: Origin, misdeed: Misdeed, argument: u32, loan: RawHandle) -> Option<u32> {
     let (old_loan, loan) = (RawHandle(KEPT.swap(loan.0, SeqCst)), Handle::<Memory>::from_raw(loan));
     match misdeed {
@@ -81,7 +83,8 @@ fn commit(kernel: &mut impl Kernel, origin: Origin, misdeed: Misdeed, argument: 
         Misdeed::UnknownCall => _ = deeds::unknown_call(argument),
         Misdeed::Reply => deeds::reply(argument),
         Misdeed::Recurse => _ = deeds::recurse(argument),
-        Misdeed::Panic | Misdeed::OutliveRestart => panic!("on request {argument}"),
+        // The message is longer than the kernel takes.
+        Misdeed::Panic | Misdeed::OutliveRestart => panic!("on request {argument:.<MAX_TEXT$}"),
         Misdeed::Spin => deeds::spin(),
         Misdeed::ReadLoan => return Some(loan.read(kernel, argument)),
         Misdeed::WriteLoan => loan.write(kernel, 0, argument),

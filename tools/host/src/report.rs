@@ -67,9 +67,11 @@ pub struct Fault {
     pub address: u32,
     /// What was done about it: `restart`, `disable` or `halt`.
     pub action: String,
-    /// The function that holds `pc`, or that holds `lr` if `pc` is in none.
+    /// The function that faulted, made the wild jump, or panicked.
     pub function: Option<String>,
-    /// A panic's message.
+    /// The file and the line in it, as `FILE:LINE`, if the ELF has debug information.
+    pub source: Option<String>,
+    /// A panic's file, line and message.
     pub text: Option<String>,
 }
 
@@ -80,8 +82,8 @@ impl fmt::Display for Fault {
         if let Some(function) = &self.function {
             write!(formatter, " in {function}")?;
         }
-        if let Some(text) = &self.text {
-            write!(formatter, ": {text}")?;
+        if let Some(place) = self.text.as_ref().or(self.source.as_ref()) {
+            write!(formatter, " at {place}")?;
         }
         write!(formatter, " (action: {action})")
     }

@@ -16,7 +16,7 @@ mod system;
 pub use error::{Error, Result};
 pub use link::Segment;
 pub use manifest::STOCK_MANIFEST;
-pub use program::Program;
+pub use program::{Program, function_name};
 pub use route::{Numbers, Route, Trap};
 pub use size::Size;
 pub use system::{

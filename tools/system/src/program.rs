@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use baton_hal::board::Span;
@@ -85,10 +86,16 @@ impl Program {
         self.loads.iter().filter(|load| !load.executable).map(|load| u64::from(load.span.size)).sum()
     }
 
-    /// The function that holds `address`, without its generic arguments.
+    /// The addresses of its code.
+    pub fn code(&self) -> impl Iterator<Item = Range<u32>> {
+        let loads = self.loads.iter().filter(|load| load.executable);
+        loads.map(|load| load.span.base..load.span.base.saturating_add(load.data.len() as u32))
+    }
+
+    /// The function whose symbol holds `address`.
     pub fn function_at(&self, address: u32) -> Option<String> {
         let (_, name) = self.functions.iter().find(|(span, _)| span.contains(address & !1))?;
-        format!("{:#}", rustc_demangle::demangle(name)).split("::<").next().map(String::from)
+        Some(function_name(name))
     }
 
     /// Says that this file cannot be this component, and why.
@@ -165,6 +172,12 @@ impl Program {
         }
         Ok(())
     }
+}
+
+/// A symbol as it is written in Rust, without its generic arguments.
+pub fn function_name(symbol: &str) -> String {
+    let name = format!("{:#}", rustc_demangle::demangle(symbol));
+    name.split_once("::<").map_or(&*name, |(path, _)| path).into()
 }
 
 fn damaged(cause: impl Display) -> String {

@@ -112,7 +112,7 @@ const CASES: &[Case] = &[
     // `Reply::Values`, to a store.
     (Misdeed::Reply, 2, "malformed-reply", Some(2), "deeds::reply"),
     (Misdeed::Recurse, 0, "stack-overflow", Some(STACK_TOP - STACK - 8), "deeds::recurse"),
-    (Misdeed::Panic, 42, "panic", None, "panic"),
+    (Misdeed::Panic, 42, "panic", None, "rogue::commit"),
     (Misdeed::Spin, 0, "timeout", None, "deeds::spin"),
 ];
 
@@ -132,7 +132,9 @@ fn every_misdeed_is_stopped_and_named(cores: &str) {
         let slack = if misdeed == Misdeed::Recurse { 8 } else { 0 };
         assert!(fault.address.abs_diff(address.unwrap_or(fault.pc)) <= slack, "{misdeed:?}: {fault}");
         assert!(function(fault).ends_with(name) && run.stderr.contains(&fault.to_string()), "{misdeed:?}: {fault}");
-        let has_message = |text: &String| text.starts_with("on request 42 at ") && text.contains("rogue.rs:");
+        let file = format!("/{}.rs:", name.split("::").next().unwrap());
+        assert!(fault.source.as_ref().is_some_and(|source| source.contains(&file)), "{misdeed:?}: {fault}");
+        let has_message = |text: &String| text.contains(&file) && text.contains(": on request 42");
         assert_eq!(fault.text.as_ref().is_some_and(has_message), misdeed == Misdeed::Panic, "{fault}");
     }
     assert!(report.switches > 0 && report.violations.is_empty(), "{run}");
@@ -264,13 +266,16 @@ const RESTARTED: [&str; 3] = ["cache", "context", "vgic"];
 
 #[test]
 fn by_default_linux_survives_a_fault_of_any_other_service_in_the_middle_of_a_switch() {
-    let run = with_faulty(linux("2+2", "bl switch; bl switch; echo cpus=$(nproc)"), &RESTARTED).run();
+    for board in BOARDS {
+        let guest = linux("2+2", "bl switch; bl switch; echo cpus=$(nproc)").args(["--board", board.name]);
+        let run = with_faulty(guest, &RESTARTED).run();
 
-    expect_lines(run.expect_status(0), &["cpus=2"]);
-    let mut faults = faults(&run);
-    faults.sort();
-    assert_eq!(faults, RESTARTED.map(|name| format!("{name} read restart")), "{run}");
-    assert!(run.report().switches > 6 && run.report().violations.is_empty(), "{run}");
+        expect_lines(run.expect_status(0), &["cpus=2"]);
+        let mut faults = faults(&run);
+        faults.sort();
+        assert_eq!(faults, RESTARTED.map(|name| format!("{name} read restart")), "{run}");
+        assert!(run.report().switches > 6 && run.report().violations.is_empty(), "{run}");
+    }
 }
 
 /// The periods are primes, so that the faults fall on every step of every kind of event in turn.

@@ -9,6 +9,7 @@ mod session;
 mod signals;
 mod sinks;
 mod terminal;
+mod whereabouts;
 
 use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;

@@ -1,7 +1,6 @@
 //! Reads the firmware's UART. A line is a log message, or a record: `@kind key=value ... text=the rest`.
 
-use baton_system::Program;
-
+use super::whereabouts;
 use crate::image::Component;
 use crate::report::{Fault, Report};
 
@@ -89,10 +88,8 @@ impl<'a> Records<'a> {
                 _ => {}
             }
         }
-        let component = self.components.iter().find(|component| component.name == fault.service);
-        if let Some(program) = component.and_then(|component| Program::open(&component.name, &component.elf).ok()) {
-            // A return address may be the first byte after the function that made the call.
-            fault.function = program.function_at(fault.pc).or_else(|| program.function_at(fault.lr.wrapping_sub(2)));
+        if let Some(component) = self.components.iter().find(|component| component.name == fault.service) {
+            whereabouts::locate(&mut fault, component);
         }
         fault
     }
