@@ -64,6 +64,9 @@ EDITS = [
     *(include(path, "hooks.h") for path in (CPU, CPUTLB, HELPER, OP_HELPER, PTW, ROUND_ROBIN)),
     after(TRANSLATE, None, '#include "exec/gen-icount.h"', '#include "hw/arm/baton/translate.c.inc"'),
 
+    # A distribution's source archive lacks other machines' firmware. Only QEMU's own tests need it.
+    *(Edit("meson.build", None, f"subdir('{folder}')", "") for folder in ("pc-bios", "tests")),
+
     # A hold acts in WFI. WFE can trap, and it and YIELD give way however many threads there are.
     before(OP_HELPER, "HELPER(wfi)", "if (cpu_has_work(cs)) {", "if (!target_el) { baton_hook_wfi(cs); }"),
     first(OP_HELPER, "HELPER(wfe)", "baton_hook_wfe(env_cpu(env));"),
