@@ -10,6 +10,7 @@
 
 mod array;
 mod ffi;
+mod memory;
 mod recent;
 mod slice;
 mod types;

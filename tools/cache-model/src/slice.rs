@@ -3,6 +3,7 @@
 use std::mem::take;
 
 use crate::array::{Array, Line, Tag};
+use crate::memory::Memory;
 use crate::{Cluster, ClusterGeometry, Core, Counts, Maintenance, Observer, Violation};
 
 const CACHES: usize = Core::COUNT + Cluster::ALL.len();
@@ -59,6 +60,7 @@ impl Reach {
 #[repr(align(64))]
 pub struct Slice {
     arrays: [Array; CACHES],
+    memory: Memory,
     counts: [Counts; Core::COUNT],
 }
 
@@ -68,7 +70,8 @@ impl Slice {
             let geometry = geometries[cache.cluster() as usize];
             Array::new(if cache.is_l1() { geometry.l1 } else { geometry.l2 }, slices)
         };
-        Self { arrays: std::array::from_fn(|index| array(Cache(index))), counts: Default::default() }
+        let arrays = std::array::from_fn(|index| array(Cache(index)));
+        Self { arrays, memory: Memory::default(), counts: Default::default() }
     }
 
     pub fn counts(&self, core: Core) -> Counts {
@@ -78,8 +81,10 @@ impl Slice {
     /// A cached read. Returns the line as it now is.
     pub fn read(&mut self, reach: Reach, tag: Tag, bytes: u64, observer: &impl Observer) -> Line {
         let line = *self.fetch(reach, tag, observer);
-        if line.stale & bytes != 0 {
-            observer.violation(reach.core, Violation::StaleRead, tag.address_of(line.stale & bytes));
+        let old = line.stale & bytes;
+        if old != 0 {
+            let violation = if old & self.memory.lost(tag) != 0 { Violation::LostWrite } else { Violation::StaleRead };
+            observer.violation(reach.core, violation, tag.address_of(old));
         }
         line
     }
@@ -94,13 +99,17 @@ impl Slice {
 
     pub fn read_memory(&mut self, core: Core, tag: Tag, bytes: u64, observer: &impl Observer) {
         let missed = self.copies(tag).fold(0, |missed, (_, line)| missed | line.dirty & !line.stale) & bytes;
+        let lost = self.memory.lost(tag) & bytes;
         if missed != 0 {
             observer.violation(core, Violation::UncachedRead, tag.address_of(missed));
+        } else if lost != 0 {
+            observer.violation(core, Violation::LostWrite, tag.address_of(lost));
         }
     }
 
     pub fn write_memory(&mut self, tag: Tag, bytes: u64) {
         self.copies(tag).for_each(|(_, line)| line.stale |= bytes);
+        self.memory.set_lost(tag, self.memory.lost(tag) & !bytes);
     }
 
     pub fn maintain_address(&mut self, reach: Reach, tag: Tag, operation: Maintenance, observer: &impl Observer) {
@@ -142,6 +151,7 @@ impl Slice {
 
     pub fn clear(&mut self) {
         self.arrays.iter_mut().flat_map(Array::drain).for_each(drop);
+        self.memory = Memory::default();
     }
 
     /// Every copy of a line in either address space, coherent or not.
@@ -187,7 +197,8 @@ impl Slice {
             observer.snoop_hit(core, tag.address(), tag.is_secure());
         }
 
-        let line = Line { tag, stale: near.or(far).unwrap_or(0) | hidden, ..Line::default() };
+        let line =
+            Line { tag, stale: near.or(far).unwrap_or_else(|| self.memory.lost(tag)) | hidden, ..Line::default() };
         if self.arrays[Cache::l2(cluster).0].touch(tag).is_none() {
             self.insert(core, Cache::l2(cluster), line, observer);
         }
@@ -224,7 +235,10 @@ impl Slice {
             return;
         }
         if cache == l2 {
-            if line.stale != 0 {
+            self.memory.set_lost(line.tag, line.stale);
+            // A guest may lose what it will never read. Linux does, when it tests its write buffer through uncached
+            // aliases of a page that it has just zeroed, and then frees the page.
+            if line.stale != 0 && line.firmware {
                 observer.violation(core, Violation::LostWrite, line.tag.address_of(line.stale));
             }
         } else if let Some(below) = self.arrays[l2.0].touch(line.tag) {

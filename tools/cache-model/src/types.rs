@@ -132,7 +132,8 @@ pub enum Violation {
     UncachedRead,
     /// A cached read got old bytes: newer ones were in memory, or in a cache that it does not snoop.
     StaleRead,
-    /// A dirty line was written back over bytes that had been written to behind its back.
+    /// A dirty line was written back over bytes that had been written to behind its back, and either the line held
+    /// the firmware's data, or the bytes have now been read.
     LostWrite,
     /// An invalidation by set and way dropped data that the firmware had written.
     FirmwareDataDiscarded,
@@ -147,7 +148,7 @@ impl Violation {
             Self::SmpOff => (c"smp-off", c"a core ran cached without ACTLR.SMP while another core was on"),
             Self::UncachedRead => (c"uncached-read", c"an uncached read missed data that is dirty in a cache"),
             Self::StaleRead => (c"stale-read", c"a cached read missed a write that was not coherent with it"),
-            Self::LostWrite => (c"lost-write", c"a dirty line was written back over newer data"),
+            Self::LostWrite => (c"lost-write", c"a dirty line has been written back over newer data"),
             Self::FirmwareDataDiscarded => {
                 (c"firmware-data-discarded", c"an invalidation by set and way dropped the firmware's dirty data")
             }

@@ -16,6 +16,7 @@ const GUEST: Attributes = Attributes { cached: true, shareable: true, secure: fa
 const FIRMWARE: Attributes = Attributes { guest: false, ..GUEST };
 const UNCACHED: Attributes = Attributes { cached: false, ..GUEST };
 const DATA: u64 = 0x8000_1000;
+const LOST: u64 = DATA + 32;
 
 #[derive(Default)]
 struct Log {
@@ -154,13 +155,43 @@ fn a_cached_read_misses_writes_that_are_not_coherent_with_it() {
     }
 }
 
-#[test]
-fn a_write_back_overwrites_an_uncached_write_to_its_line() {
+/// Writes a dirty line back over an uncached write to [`LOST`].
+fn after_a_lost_write(owner: Attributes) -> Caches<Log> {
     let caches = board();
-    caches.write(BIG, DATA, 4, GUEST);
-    caches.write(BIG, DATA + 32, 4, UNCACHED);
-    caches.maintain_address(BIG, DATA, CleanInvalidate, GUEST);
-    assert_eq!(seen(&caches), [(BIG, LostWrite, DATA + 32)]);
+    caches.write(BIG, DATA, 4, owner);
+    caches.write(BIG, LOST, 4, UNCACHED);
+    caches.maintain_address(BIG, DATA, CleanInvalidate, owner);
+    caches
+}
+
+#[test]
+fn the_firmware_may_not_lose_a_write() {
+    assert_eq!(seen(&after_a_lost_write(FIRMWARE)), [(BIG, LostWrite, LOST)]);
+}
+
+#[test]
+fn the_guest_may_not_read_a_write_that_it_lost() {
+    for reader in [GUEST, UNCACHED] {
+        let caches = after_a_lost_write(GUEST);
+        // The rest of the line is good, and a trip through another cache mends nothing.
+        caches.write(SIBLING, DATA, 4, GUEST);
+        caches.maintain_address(SIBLING, DATA, CleanInvalidate, GUEST);
+        caches.read(LITTLE, LOST - 4, 4, reader);
+        assert_eq!(seen(&caches), []);
+        caches.read(LITTLE, LOST, 4, reader);
+        assert_eq!(seen(&caches), [(LITTLE, LostWrite, LOST)], "{reader:?}");
+    }
+}
+
+#[test]
+fn a_new_write_mends_just_the_lost_bytes_that_it_covers() {
+    for (writer, reader) in [(GUEST, GUEST), (GUEST, UNCACHED), (UNCACHED, GUEST), (UNCACHED, UNCACHED)] {
+        let caches = after_a_lost_write(GUEST);
+        caches.write(LITTLE, LOST, 2, writer);
+        caches.maintain_address(LITTLE, DATA, CleanInvalidate, GUEST);
+        caches.read(BIG, LOST, 4, reader);
+        assert_eq!(seen(&caches), [(BIG, LostWrite, LOST + 2)], "{writer:?}, {reader:?}");
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 //! Each delay is run twice, booting once on each cluster. Only the other cluster's counters are read: it has never been
 //! anything but inbound, so the misses of a cold start do not dilute its hit rate.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use baton_host::{Cluster, RunOptions, refuse};
 use serde::Serialize;
 
@@ -98,7 +98,7 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
 fn measure(common: &Common, mut options: RunOptions, from: Cluster, delay: u32) -> Result<Point> {
     options.system.boot_cluster = from;
     options.system.flush_delay = Some(delay);
-    let report = common.count(options)?;
+    let report = common.count(options).with_context(|| format!("from {}, with a delay of {delay}", name_of(from)))?;
     if report.switches < 2 {
         refuse!("the workload ended before it had switched both ways; lengthen it, or lower --switch-every");
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use baton_host::options::{Period, Topology};
 use baton_host::report::Residency;
 use baton_host::{Cluster, Cores, Mode, Report};
@@ -73,7 +73,7 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
         ("MP", both),
     ];
     let runs = batch::each("MP", &jobs, |(configuration, options)| {
-        summarize(configuration, args.common.count(options.clone())?)
+        summarize(configuration, args.common.count(options.clone()).context(*configuration)?)
     })?;
     present(&Data { setup: args.common.setup(), real_topology: args.topology == Topology::Real, runs })
 }
