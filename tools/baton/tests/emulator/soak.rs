@@ -46,6 +46,19 @@ fn changed_memory_fails_it() {
 }
 
 #[test]
+fn a_round_that_could_not_run_neither_passes_nor_fails() {
+    // After one real round, a stand-in says that a stressor did not run, and then that one failed.
+    let stand_in = "cd /usr/local/bin; echo 'mkdir /tmp/once && exit 3; exit 2' >stress-ng; chmod +x stress-ng";
+    let (run, report) = soak(&["--cores", "1+1", "--switch-every", "6000000", "--seconds", "3600", "--also", stand_in]);
+    run.expect_status(1);
+    assert_eq!(
+        (&report["failure"], &report["rounds"]),
+        (&"mismatch: stress-ng exited with 2".into(), &1.into()),
+        "{run}"
+    );
+}
+
+#[test]
 fn a_kernel_crash_fails_it() {
     expect_failure("echo c >/proc/sysrq-trigger", "oops");
 }

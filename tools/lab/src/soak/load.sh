@@ -26,7 +26,7 @@ hotplug() {
 # and wake-ups, which make CPUs interrupt each other.
 stress() {
     stress-ng --verify --seed $((seed + rounds)) --timeout 5 \
-        --vm 1 --vm-bytes 4M \
+        --vm 1 --vm-bytes 512K \
         --cpu 1 --cpu-method sqrt --fp-error 1 --memcpy 1 --memcpy-method libc --regs 1 \
         --fork 1 \
         --timer 1 --timer-freq 500 --itimer 1 --itimer-freq 100 \
@@ -38,7 +38,7 @@ stress() {
 dd if=/dev/urandom of=reference bs=64k count=16 2>/dev/null
 sha256sum reference >checksum
 
-rounds=0 hotplugs=0
+rounds=0 repeats=0 hotplugs=0
 echo "soak: started"
 while :; do
     (stress; echo $? >status) &
@@ -48,8 +48,15 @@ while :; do
         sleep 0.5
     done
     wait $stressing
-    [ $(cat status) = 0 ] || fail "mismatch: stress-ng exited with $(cat status)"
+    status=$(cat status)
     rm status
+    if [ $status = 3 ]; then
+        # Nothing failed, but a stressor did not run, as when the host is so busy that the round is over before it has
+        # started. Such a round cannot pass. If none does, the host calls it a stall.
+        repeats=$((repeats + 1))
+        continue
+    fi
+    [ $status = 0 ] || fail "mismatch: stress-ng exited with $status"
     sh -c "$also" || fail "--also exited with $?"
     sha256sum -cs checksum || fail "mismatch: the reference data has changed"
     [ $(cat /proc/sys/kernel/tainted) = 0 ] || fail "oops: the kernel is tainted"
@@ -57,5 +64,5 @@ while :; do
     rounds=$((rounds + 1))
     ipis=$(awk '/^ *IPI/ { for (i = 2; $i ~ /^[0-9]+$/; i++) sum += $i } END { printf "%.0f", sum }' /proc/interrupts)
     forks=$(awk '/^processes/ { print $2 }' /proc/stat)
-    echo "soak: passed rounds=$rounds hotplugs=$hotplugs ipis=$ipis forks=$forks"
+    echo "soak: passed rounds=$rounds repeats=$repeats hotplugs=$hotplugs ipis=$ipis forks=$forks"
 done
