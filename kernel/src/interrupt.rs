@@ -25,7 +25,11 @@ static SHARED_SHORTCUTS: [AtomicU32; MAX_IRQS] = [const { AtomicU32::new(0) }; M
 /// The short cut for `irq` on its way to `vcpu`.
 #[inline(always)]
 pub fn shortcut(vcpu: VcpuId, irq: IrqId) -> &'static AtomicU32 {
-    vcpu::shared(vcpu).shortcuts.get(irq.index()).unwrap_or(&SHARED_SHORTCUTS[irq.index()])
+    vcpu::shared(vcpu).shortcuts.get(irq.index()).unwrap_or_else(|| {
+        // Most interrupts are timer ticks.
+        core::hint::cold_path();
+        &SHARED_SHORTCUTS[irq.index()]
+    })
 }
 
 /// Whether `irq` is a PPI or an SPI of the guest's.
@@ -105,7 +109,7 @@ impl Core {
                 && let empty @ 1.. = self.lists.empty()
             {
                 self.lists.set_entry(empty.trailing_zeros() as usize, entry);
-                if !self.clock.polling && (self.gic_needs_polling || !self.takes_at_once(entry, empty)) {
+                if !self.takes_at_once(entry, empty) || self.gic_needs_polling {
                     self.poll();
                 }
                 return;
