@@ -1,12 +1,12 @@
 //! `baton analyze`.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use baton_hal::board::BOARDS;
+use baton_host::options::is_one_file;
 use baton_host::{Blame, refuse};
 
 use crate::analyze;
@@ -48,7 +48,7 @@ pub fn run(args: AnalyzeArgs) -> Result<()> {
     let stdout = BufWriter::new(io::stdout().lock());
     let mut outputs: Vec<Box<dyn Output>> = Vec::new();
     if let Some(timeline) = &args.perfetto {
-        if identity(timeline).is_some() && identity(timeline) == identity(path) {
+        if is_one_file(timeline, path) {
             refuse!("--perfetto {} would overwrite the trace", timeline.display());
         }
         let file = File::create(timeline).blame(timeline.display())?;
@@ -68,8 +68,4 @@ pub fn run(args: AnalyzeArgs) -> Result<()> {
         Err(error) if error.kind() == ErrorKind::BrokenPipe && args.perfetto.is_none() => Ok(()),
         written => written.with_context(|| format!("analysing {name}")),
     }
-}
-
-fn identity(path: &Path) -> Option<(u64, u64)> {
-    fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()))
 }

@@ -86,7 +86,7 @@ fn identity(path: &Path) -> Option<(u64, u64)> {
 }
 
 /// Whether two paths lead to one file, or will once it is made.
-fn is_one_file(first: &Path, second: &Path) -> bool {
+pub fn is_one_file(first: &Path, second: &Path) -> bool {
     let folder = |path: &Path| identity(Path::new(".").join(path).parent()?);
     match identity(first) {
         None => first.file_name() == second.file_name() && folder(first) == folder(second),

@@ -13,6 +13,7 @@ use baton_hal::board::{BOARDS, Board};
 use clap::{Args, Command, FromArgMatches};
 
 use crate::Refusal;
+pub use conflicts::is_one_file;
 pub use values::{Cluster, Cores, GuestFile, LogLevel, Mode, Period, Policy, Target, Topology, board};
 use values::{assignment, memory, number, package, seconds};
 
