@@ -162,4 +162,7 @@ operations! {
     Log = 48, Log, USE;
     Trace = 49, Trace, USE;
     RevealIds = 50, Cache, CONFIGURE;
+    LevelRating = 51, Frequency, USE;
+    LevelRead = 52, Frequency, USE;
+    LevelWrite = 53, Frequency, USE;
 }

@@ -79,6 +79,8 @@ kinds! {
     Log = 11, "log", USE;
     /// The event trace.
     Trace = 12, "trace", USE;
+    /// The clusters' frequency levels. Its range is the clusters that it covers.
+    Frequency = 13, "frequency", USE;
 }
 
 /// What a capability allows.
@@ -109,6 +111,9 @@ impl Rights {
     pub const MAINTAIN: Self = Self(1 << 8);
     /// Be run at once on any core. Unlike a deadline, this can starve the guest.
     pub const NOTIFY: Self = Self(1 << 9);
+    /// Not a right, but a mark on a [`Need`] that the service can do without. If the manifest lacks the grant, the
+    /// handle covers nothing. So far only [`Kind::Frequency`] has a meaning for that.
+    pub const OPTIONAL: Self = Self(1 << 15);
 
     /// Each right's name in a manifest.
     pub const NAMES: &[(&str, Self)] = &[
@@ -176,8 +181,8 @@ impl<K> Handle<K> {
     }
 }
 
-/// A capability that a service cannot run without. The image builder matches it, by name, with a grant in the
-/// manifest, and gives the service these rights and no more.
+/// A capability that a service asks for. The image builder matches it, by name, with a grant in the manifest,
+/// and gives the service these rights and no more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, TryFromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
 pub struct Need {
@@ -195,11 +200,22 @@ impl Need {
 
     /// Needs the grant called `name`.
     pub const fn new(kind: Kind, rights: Rights, name: &str) -> Self {
-        assert!(kind.rights().allow(rights), "this kind of capability has no such right");
+        let marks = if matches!(kind, Kind::Frequency) { Rights::OPTIONAL } else { Rights::NONE };
+        assert!(kind.rights().and(marks).allow(rights), "this kind of capability has no such right");
         let mut padded = [0; 28];
         assert!(name.len() <= padded.len(), "a grant's name has at most 28 bytes");
         padded.split_at_mut(name.len()).0.copy_from_slice(name.as_bytes());
         Self { kind, rights, name: padded }
+    }
+
+    /// Whether the service runs without it.
+    pub const fn is_optional(&self) -> bool {
+        matches!(self.kind, Kind::Frequency) && self.rights.allow(Rights::OPTIONAL)
+    }
+
+    /// The rights that the grant must have.
+    pub const fn wanted(&self) -> Rights {
+        if self.is_optional() { Rights(self.rights.0 & !Rights::OPTIONAL.0) } else { self.rights }
     }
 
     /// The grant's name.

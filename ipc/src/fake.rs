@@ -14,7 +14,10 @@
 //! ```
 
 use crate::abi::Operation;
-use crate::{CoreId, Kernel, Loan, MAX_VCPUS, Message, Need, Protocol, RawHandle, Reply, VcpuId, VcpuStatus};
+use crate::protocol::secure::{INVALID, OK};
+use crate::{
+    CoreId, Kernel, Level, Loan, MAX_VCPUS, Message, Need, Protocol, Rating, RawHandle, Reply, VcpuId, VcpuStatus,
+};
 
 /// A system call that a service made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +44,10 @@ pub struct FakeKernel {
     pub places: [Option<CoreId>; MAX_VCPUS],
     /// How long each vCPU has been idle.
     pub idle_ticks: [u64; MAX_VCPUS],
+    /// The ratings of each cluster's frequency levels, slowest first. There are none until a test gives some.
+    pub ratings: [Vec<Rating>; 2],
+    /// The level of each cluster, if it has been set. Until then it is the fastest.
+    pub levels: [Option<Level>; 2],
     /// What other services answer.
     pub answer: Reply,
     /// The calls made to other services.
@@ -63,6 +70,8 @@ impl FakeKernel {
             deadline: None,
             places,
             idle_ticks: [0; MAX_VCPUS],
+            ratings: Default::default(),
+            levels: [None; 2],
             answer: Reply::Done,
             calls: Vec::new(),
             text: Vec::new(),
@@ -88,6 +97,18 @@ impl FakeKernel {
     /// The arguments of each use of `operation` since this was last asked.
     pub fn take(&mut self, operation: Operation) -> Vec<[u32; 3]> {
         self.invocations.extract_if(.., |made| made.operation == operation).map(|made| made.arguments).collect()
+    }
+
+    fn frequency(&mut self, operation: Operation, [cluster, level, word]: [usize; 3]) -> Option<i32> {
+        let ratings = self.ratings.get(cluster)?;
+        match operation {
+            Operation::LevelRating => ratings.get(level)?.words().get(word).map(|&word| word as i32),
+            Operation::LevelRead => {
+                let fastest = ratings.len().checked_sub(1)?;
+                Some(self.levels[cluster].map_or(fastest as i32, |level| level.0.into()))
+            }
+            _ => ratings.get(level).map(|_| self.levels[cluster] = Some(Level(level as u8))).and(Some(OK)),
+        }
     }
 
     #[track_caller]
@@ -118,6 +139,10 @@ impl Kernel for FakeKernel {
             }
             Operation::VcpuStatus => VcpuStatus::at(self.places[vcpu]).into_bits().into(),
             Operation::VcpuIdle => self.idle_ticks[vcpu],
+            Operation::LevelRating | Operation::LevelRead | Operation::LevelWrite => {
+                (self.frequency(operation, arguments.map(|argument| argument as usize)).unwrap_or(INVALID) as u32)
+                    .into()
+            }
             _ => 0,
         }
     }

@@ -24,7 +24,7 @@ mod service;
 
 pub use capability::{Handle, Kind, Need, RawHandle, Rights, kind};
 pub use event::{Access, Call, Event, Hypercall, Moved, Origin, RegisterWrite, Reply, Sgi};
-pub use handles::{Entry, GuestRegister, Identity, Loan, VcpuStatus};
+pub use handles::{Entry, GuestRegister, Identity, Level, Loan, Rating, VcpuStatus};
 pub use id::{ClusterId, CoreId, IrqId, MAX_CORES, MAX_IRQS, MAX_VCPUS, Set, VcpuId};
 pub use message::{Message, Protocol};
 pub use platform::{Mode, Platform, Policy, Setup, Topology};

@@ -77,6 +77,12 @@ pub mod secure {
     pub const SMC_SEC_WRITE: u32 = 0x8200_0006;
     /// The next byte from the firmware's UART, or [`BUSY`].
     pub const SMC_SEC_READ: u32 = 0x8200_0007;
+    /// Word r3 of the [`Rating`](crate::Rating) of level r2 of cluster r1, or [`INVALID`].
+    pub const SMC_SEC_LEVEL_RATING: u32 = 0x8200_0008;
+    /// The frequency level that is in force in cluster r1.
+    pub const SMC_SEC_LEVEL_READ: u32 = 0x8200_0009;
+    /// Starts to change cluster r1 to level r2. [`BUSY`] while it is changing to another.
+    pub const SMC_SEC_LEVEL_WRITE: u32 = 0x8200_000A;
 
     /// It worked.
     pub const OK: i32 = 0;

@@ -16,7 +16,7 @@ use baton_tables::{Capability, Owner};
 use core::sync::atomic::Ordering::Relaxed;
 use ipc::abi::{self, Operation, START_BIG_ENDIAN};
 use ipc::gic::{Control, Flag, LIST_REGISTERS, ListRegister};
-use ipc::protocol::secure::{OK, SMC_SEC_IS_OFF, SMC_SEC_SAVE};
+use ipc::protocol::secure::{self, OK, SMC_SEC_IS_OFF, SMC_SEC_SAVE};
 use ipc::{CoreId, Entry, GuestRegister, IrqId, MAX_CORES, MAX_IRQS, Protocol, RawHandle, SystemRegister, VcpuId};
 use spin::mutex::SpinMutex;
 
@@ -47,6 +47,13 @@ fn checked_entry(bits: u32) -> Result<ListRegister, Cause> {
     let entry = ListRegister::from(bits);
     let linked = entry.link() == entry.virtual_id() && interrupt::is_guests(entry.irq());
     require(usize::from(entry.virtual_id()) < MAX_IRQS && (linked || !entry.hardware()), bits).map(|()| entry)
+}
+
+/// Passes a call about a cluster's frequency to the power service, which checks the other arguments.
+#[cold]
+fn frequency(clusters: &Capability, function: u32, arguments @ [cluster, ..]: [u32; 3]) -> u32 {
+    let covered = cluster.wrapping_sub(clusters.base) < clusters.size;
+    (if covered { cpu::smc(function, arguments) } else { secure::DENIED }) as u32
 }
 
 impl Core {
@@ -175,6 +182,10 @@ impl Core {
             IsOff => result = core_at(first).map(|_| cpu::smc(SMC_SEC_IS_OFF, [first, 0, 0]) == OK)?.into(),
             SystemOff => console::system_off(),
             SystemReset => console::system_reset(),
+
+            LevelRating => result = frequency(capability, secure::SMC_SEC_LEVEL_RATING, [first, second, third]),
+            LevelRead => result = frequency(capability, secure::SMC_SEC_LEVEL_READ, [first, 0, 0]),
+            LevelWrite => result = frequency(capability, secure::SMC_SEC_LEVEL_WRITE, [first, second, 0]),
 
             Log => console::log(service, second, &Text::from_page(service, first)),
             Trace => console::trace(Text::from_page(service, first).as_str(), second),

@@ -8,6 +8,7 @@
 #![cfg_attr(not(test), no_std)]
 
 mod bakery;
+pub mod frequency;
 pub mod power;
 
 #[cfg(target_arch = "arm")]

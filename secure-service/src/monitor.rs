@@ -2,7 +2,7 @@
 
 use crate::context::SecureContext;
 use crate::power::{Boot, Extent, PowerDriver, PowerService, Shape};
-use crate::{Bakery, entry, map};
+use crate::{Bakery, entry, frequency, map};
 use baton_hal::board::{Board, Clusters, Span};
 use baton_hal::drivers::gic::{CpuInterface, Distributor};
 use baton_hal::drivers::{Pl011, Tube};
@@ -173,6 +173,9 @@ impl<D: PowerDriver> Monitor<D> {
                 Ok(())
             }
             SMC_SEC_READ => return self.uart().receive().map_or(BUSY, i32::from),
+            SMC_SEC_LEVEL_RATING..=SMC_SEC_LEVEL_WRITE => {
+                return self.locked(|_| frequency::serve(driver, function, [first, second, third]));
+            }
             _ => Err(NOT_SUPPORTED),
         };
         result.err().unwrap_or(OK)

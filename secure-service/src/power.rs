@@ -7,7 +7,7 @@
 
 use baton_hal::board::FIRMWARE_RAM;
 use ipc::protocol::secure::{BUSY, DENIED, INVALID};
-use ipc::{ClusterId, CoreId, MAX_CORES};
+use ipc::{ClusterId, CoreId, Level, MAX_CORES, Rating};
 
 /// How many cores each cluster has.
 #[derive(Clone, Copy, Debug)]
@@ -56,6 +56,19 @@ pub trait PowerDriver {
     fn system_off(&self);
     /// Starts to reset the board.
     fn system_reset(&self);
+
+    /// The rating of a frequency level, if the cluster has it. By default a board has none, and is asked no more.
+    fn rating(&self, _: ClusterId, _: Level) -> Option<Rating> {
+        None
+    }
+    /// The level that is in force.
+    fn level(&self, _: ClusterId) -> Level {
+        Level(0)
+    }
+    /// Starts a change to a level that has a rating. False means that an earlier change is still under way.
+    fn set_level(&self, _: ClusterId, _: Level) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,9 +1,11 @@
 //! What each kind of handle can do: typed wrappers over [`Kernel::invoke`].
 
 mod cpu;
+mod frequency;
 mod interrupt;
 
 pub use cpu::{Entry, GuestRegister, Identity, VcpuStatus};
+pub use frequency::{Level, Rating};
 
 use crate::abi::{Operation, STATE_LEVEL};
 use crate::{CoreId, Handle, Kernel, Protocol, RawHandle, Reply, Rights, VcpuId, kind};

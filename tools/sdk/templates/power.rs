@@ -5,7 +5,7 @@
 #![forbid(unsafe_code)]
 
 use baton_secure::{Boot, PowerDriver, Shape};
-use ipc::{ClusterId, CoreId};
+use ipc::{ClusterId, CoreId, Level, Rating};
 
 /// Wraps the driver that `main.rs` names.
 pub struct Driver<Stock> {
@@ -47,6 +47,18 @@ impl<Stock: PowerDriver> PowerDriver for Driver<Stock> {
 
     fn system_reset(&self) {
         self.stock.system_off();
+    }
+
+    fn rating(&self, cluster: ClusterId, level: Level) -> Option<Rating> {
+        self.stock.rating(cluster, level)
+    }
+
+    fn level(&self, cluster: ClusterId) -> Level {
+        self.stock.level(cluster)
+    }
+
+    fn set_level(&self, cluster: ClusterId, level: Level) -> bool {
+        self.stock.set_level(cluster, level)
     }
 }
 
