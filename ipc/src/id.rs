@@ -12,7 +12,7 @@ pub const MAX_VCPUS: usize = 8;
 pub const MAX_IRQS: usize = 256;
 
 /// One of the two clusters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, TryFromBytes, IntoBytes, Immutable, KnownLayout)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, TryFromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(u8)]
 pub enum ClusterId {
     /// Cluster 0, the Cortex-A15s.
@@ -40,7 +40,7 @@ impl ClusterId {
 }
 
 /// A physical core: its cluster in bit 2 and its place in the cluster in bits 1:0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(transparent)]
 pub struct CoreId(u8);
 
@@ -84,7 +84,7 @@ impl core::fmt::Display for CoreId {
 }
 
 /// One of the guest's CPUs. Its index is also the CPU number that the guest's GIC shows.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(transparent)]
 pub struct VcpuId(u8);
 
@@ -152,7 +152,7 @@ impl IrqId {
 }
 
 /// A set of cores or of vCPUs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(transparent)]
 pub struct Set<T>(u8, PhantomData<T>);
 

@@ -18,7 +18,7 @@ pub mod context {
     }
 
     /// Which vCPUs should go where. One that is off comes back on in the cluster named for it.
-    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, FromBytes, IntoBytes, Immutable, KnownLayout)]
     #[repr(C)]
     pub struct Migration {
         /// The vCPUs bound for each cluster.

@@ -71,7 +71,7 @@ pub trait PowerDriver {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum State {
     /// In reset, or on its way there.
     Off,
@@ -89,7 +89,7 @@ pub enum Extent {
 }
 
 /// The state of every core. Errors are the codes of [`ipc::protocol::secure`].
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct PowerService {
     /// Where woken cores enter HYP mode, or 0 before `SMC_SEC_INIT`.
     entry: u32,

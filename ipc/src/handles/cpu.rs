@@ -6,7 +6,7 @@ use bitfield_struct::bitfield;
 
 /// Where a vCPU is.
 #[bitfield(u32)]
-#[derive(PartialEq, Eq)]
+#[derive(PartialEq, Eq, Hash)]
 pub struct VcpuStatus {
     #[bits(3)]
     core_index: usize,
@@ -53,7 +53,7 @@ impl GuestRegister {
 }
 
 /// How a vCPU starts. It is otherwise in its reset state, in SVC mode.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Entry {
     /// Its first instruction, which is in Thumb if bit 0 is set.
     pub address: u32,
