@@ -3,8 +3,10 @@
 //!
 //! A run passes through [`options`] (what was asked), [`payload`] (the user's files, checked before any set-up),
 //! [`image`] (everything in memory), [`machine`] (the emulator's command line) and [`run`], and ends in a [`Report`].
+//! Imports run the same way: `tests/layers.rs` lists the modules in order, and holds them to it.
 
 pub mod apt;
+mod boards;
 pub mod cache;
 pub mod emulator;
 pub mod firmware;
@@ -19,6 +21,7 @@ mod refusal;
 pub mod report;
 pub mod run;
 pub mod sources;
+pub mod table;
 pub mod toolchain;
 pub mod tree;
 

@@ -1,4 +1,4 @@
-//! Progress on standard error: a spinner on a terminal, and a plain line now and then anywhere else.
+//! Progress on standard error: a spinner or a bar on a terminal, and a plain line now and then anywhere else.
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, IsTerminal};
@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::table::grouped;
+
 /// How long a step that is usually instant may take before it is shown.
 const SLOW: Duration = Duration::from_secs(2);
 /// The time between lines when standard error is not a terminal.
@@ -17,34 +19,52 @@ const HEARTBEAT: Duration = Duration::from_secs(20);
 /// How much of a failed command's output is shown: enough for a few compiler errors.
 const TAIL_LINES: usize = 80;
 
-/// One piece of set-up, shown for as long as this value lives.
+/// One piece of work, shown for as long as this value lives.
 pub struct Step {
     title: String,
-    display: Option<(Sender<String>, JoinHandle<()>)>,
+    display: Option<(Sender<News>, JoinHandle<()>)>,
+}
+
+enum News {
+    Detail(String),
+    Reached(u64),
+}
+
+/// How far work of a known length has got.
+#[derive(Clone, Copy)]
+struct Count {
+    done: u64,
+    total: u64,
+    unit: &'static str,
 }
 
 impl Step {
     /// Shows `title` at once.
     pub fn start(title: impl Into<String>) -> Self {
-        Self::after(Duration::ZERO, title.into())
+        Self::after(Duration::ZERO, title.into(), None)
     }
 
     /// Shows `title` only if the step turns out to take a while.
     pub fn if_slow(title: impl Into<String>) -> Self {
-        Self::after(SLOW, title.into())
+        Self::after(SLOW, title.into(), None)
     }
 
-    fn after(delay: Duration, title: String) -> Self {
-        let (sender, details) = mpsc::channel();
-        let mut display = Display { title: title.clone(), detail: String::new(), bar: None, printed: None };
+    /// Shows `title` at once, and how many of `total` have been [reached](Self::reach).
+    pub fn counting(title: impl Into<String>, total: u64, unit: &'static str) -> Self {
+        Self::after(Duration::ZERO, title.into(), Some(Count { done: 0, total, unit }))
+    }
+
+    fn after(delay: Duration, title: String, count: Option<Count>) -> Self {
+        let (sender, news) = mpsc::channel();
+        let mut display = Display { title: title.clone(), detail: String::new(), count, bar: None, printed: None };
         let thread = thread::spawn(move || {
             let start = Instant::now();
             loop {
                 if start.elapsed() >= delay {
                     display.draw(start.elapsed());
                 }
-                match details.recv_timeout(Duration::from_millis(100)) {
-                    Ok(detail) => display.detail = detail,
+                match news.recv_timeout(Duration::from_millis(100)) {
+                    Ok(news) => display.hear(news),
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => return display.finish(start.elapsed()),
                 }
@@ -55,8 +75,17 @@ impl Step {
 
     /// Says what the step is doing just now.
     pub fn detail(&self, detail: &str) {
+        self.tell(News::Detail(detail.trim().chars().filter(|character| !character.is_control()).collect()));
+    }
+
+    /// Says how far a [counting](Self::counting) step has got.
+    pub fn reach(&self, done: u64) {
+        self.tell(News::Reached(done));
+    }
+
+    fn tell(&self, news: News) {
         if let Some((sender, _)) = &self.display {
-            let _ = sender.send(detail.trim().chars().filter(|character| !character.is_control()).collect());
+            let _ = sender.send(news);
         }
     }
 
@@ -98,17 +127,36 @@ impl Drop for Step {
 struct Display {
     title: String,
     detail: String,
+    count: Option<Count>,
     bar: Option<ProgressBar>,
     printed: Option<Duration>,
 }
 
 impl Display {
+    fn hear(&mut self, news: News) {
+        match (news, &mut self.count) {
+            (News::Detail(detail), _) => self.detail = detail,
+            (News::Reached(done), Some(count)) => {
+                count.done = done.min(count.total);
+                self.detail = format!("{} of {} {}", grouped(count.done), grouped(count.total), count.unit);
+            }
+            (News::Reached(_), None) => {}
+        }
+    }
+
     fn draw(&mut self, elapsed: Duration) {
         if io::stderr().is_terminal() {
             let bar = self.bar.get_or_insert_with(|| {
-                let style = ProgressStyle::with_template("{spinner} {prefix} ({elapsed}) {wide_msg:.dim}");
+                let style = ProgressStyle::with_template(match self.count {
+                    None => "{spinner} {prefix} ({elapsed}) {wide_msg:.dim}",
+                    Some(_) => "{spinner} {prefix} ({elapsed}) {wide_bar} {msg:.dim}",
+                });
                 ProgressBar::new_spinner().with_style(style.expect("a valid template")).with_prefix(self.title.clone())
             });
+            if let Some(Count { done, total, .. }) = self.count {
+                bar.set_length(total);
+                bar.set_position(done);
+            }
             bar.set_message(self.detail.clone());
             return;
         }

@@ -4,9 +4,8 @@ use std::sync::Mutex;
 use std::thread;
 
 use anyhow::{Result, bail};
+use baton_host::progress::Step;
 use baton_host::{Outcome, RunOptions, run};
-
-use crate::progress::Progress;
 
 /// How much of a failed run's output is shown.
 const TAIL_LINES: usize = 20;
@@ -14,7 +13,7 @@ const TAIL_LINES: usize = 20;
 /// Does `work` for each of `jobs`, on as many threads as the host has cores. The results keep the jobs' order. After
 /// an error no more jobs start.
 pub fn each<J: Sync, R: Send>(title: &str, jobs: &[J], work: impl Fn(&J) -> Result<R> + Sync) -> Result<Vec<R>> {
-    let progress = Progress::new(title, jobs.len() as u64, "runs");
+    let progress = Step::counting(title, jobs.len() as u64, "runs");
     let state = Mutex::new((jobs.iter().enumerate(), Vec::new()));
     let lock = || state.lock().expect("no thread panics with the lock");
     let next = || lock().0.next();

@@ -5,6 +5,6 @@
 pub mod batch;
 pub mod experiment;
 mod page;
-mod progress;
 pub mod soak;
-pub mod table;
+
+pub use baton_host::table;

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use object::elf::{self, FileHeader32, Ident, ProgramHeader32};
 use object::{LittleEndian as Le, U16, U32, bytes_of};
 
-use super::Segment;
+use crate::payload::Segment;
 
 /// Writes `segments`, to be loaded at their physical addresses and started at `entry`.
 pub fn write(segments: &[&Segment], entry: u32, output: &mut impl Write) -> io::Result<()> {

@@ -7,9 +7,9 @@ use baton_system::System;
 use ipc::Platform;
 use zerocopy::IntoBytes;
 
-use super::{Component, Segment};
+use super::component::Component;
 use crate::options::{Mode, RunOptions};
-use crate::payload::{self, Layout, Placement};
+use crate::payload::{self, Layout, Placement, Segment};
 use crate::tree::{self, Hardware};
 use crate::{Refusal, firmware};
 

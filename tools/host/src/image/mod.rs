@@ -1,62 +1,23 @@
 //! Everything that is in memory when the board comes out of reset: the firmware and the guest.
 
+mod component;
 pub mod elf;
 mod firmware;
 
 use std::fs::File;
 use std::io::BufWriter;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result};
 use baton_hal::board::SECURE_ROM;
 
+pub use crate::initramfs::Input;
 use crate::options::RunOptions;
-use crate::payload::{self, Kernel, Layout, Payload, Placement};
+pub use crate::payload::Segment;
+use crate::payload::{self, Kernel, Layout, Payload};
 use crate::{initramfs, linux, tree};
+pub use component::Component;
 use firmware::Firmware;
-
-/// Bytes at a physical address.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Segment {
-    /// Where they start.
-    pub address: u32,
-    /// The bytes.
-    pub bytes: Vec<u8>,
-}
-
-impl Segment {
-    /// One past the last address.
-    pub fn end(&self) -> u64 {
-        u64::from(self.address) + self.bytes.len() as u64
-    }
-}
-
-/// What is behind the guest's console, which the default init adapts to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Input {
-    /// Nothing will be typed.
-    None,
-    /// A script or a file.
-    Pipe,
-    /// A person.
-    Terminal {
-        /// The window's height.
-        rows: u16,
-        /// Its width.
-        columns: u16,
-    },
-}
-
-/// A program in the image that has symbols.
-#[derive(Clone, Debug)]
-pub struct Component {
-    /// The name that fault records use.
-    pub name: String,
-    /// Its ELF.
-    pub elf: PathBuf,
-    /// Where its code runs.
-    pub placement: Placement,
-}
 
 /// A bootable image.
 pub struct Image {

@@ -7,15 +7,30 @@ use std::fs;
 
 use anyhow::{Context, Result};
 
-use crate::image::Input;
 use crate::options::RunOptions;
-use crate::{Blame, linux, machine};
+use crate::{Blame, boards, linux};
 use archive::Archive;
 
 const INIT: &str = include_str!("../../../../payload/initramfs/init");
 const BL: &str = include_str!("../../../../payload/initramfs/bl");
 /// The modules that mount a disk's file systems. ext4 reads ext2 and ext3 too, and finds its checksum by name.
 const FILE_SYSTEMS: [&str; 6] = ["crc32c_generic", "ext4", "nls_cp437", "nls_ascii", "nls_utf8", "vfat"];
+
+/// What is behind the guest's console, which the default init adapts to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input {
+    /// Nothing will be typed.
+    None,
+    /// A script or a file.
+    Pipe,
+    /// A person.
+    Terminal {
+        /// The window's height.
+        rows: u16,
+        /// Its width.
+        columns: u16,
+    },
+}
 
 /// Appends the default initramfs to `initrd`. Linux unpacks it over any archive that is already there.
 pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -> Result<()> {
@@ -35,7 +50,7 @@ pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -
         Input::Terminal { rows, columns } => format!("input=terminal size='rows {rows} columns {columns}'\n"),
     };
     if guest.disk.is_some() {
-        let driver = machine::of(options.system.board).disk_driver();
+        let driver = boards::of(options.system.board).disk;
         // Debian's modules suit only Debian's kernel.
         let modules =
             if guest.kernel.is_none() { linux::modules(&[driver.modules, &FILE_SYSTEMS].concat())? } else { vec![] };

@@ -6,10 +6,14 @@ use std::process::Command;
 use anyhow::Result;
 use baton_hal::board::{Board, VE};
 
-use super::{DiskDriver, MODEL_REPORT, Machine, Properties, drive};
+use super::arguments::{Properties, drive};
+use super::interface::Machine;
 use crate::emulator;
 use crate::image::Image;
 use crate::options::RunOptions;
+
+/// The file in a run's folder where the model leaves its report.
+pub(crate) const MODEL_REPORT: &str = "model.json";
 
 pub(super) struct Ve;
 
@@ -18,16 +22,8 @@ impl Machine for Ve {
         &VE
     }
 
-    fn is_model(&self) -> bool {
-        true
-    }
-
     fn emulator(&self) -> Result<PathBuf> {
         emulator::model()
-    }
-
-    fn disk_driver(&self) -> DiskDriver {
-        DiskDriver { modules: &["mmc_block", "armmmci"], device: "/dev/mmcblk0" }
     }
 
     fn configure(&self, qemu: &mut Command, options: &RunOptions, image: &Image, folder: &Path) -> Result<()> {

@@ -8,7 +8,8 @@ use anyhow::Result;
 use baton_hal::board::{Board, SECURE_ROM, Span, VIRT};
 use dtoolkit::model::{DeviceTree, DeviceTreeProperty};
 
-use super::{DiskDriver, Machine, Properties, drive};
+use super::arguments::{Properties, drive};
+use super::interface::Machine;
 use crate::image::{self, Image};
 use crate::options::RunOptions;
 use crate::{emulator, refuse};
@@ -23,16 +24,8 @@ impl Machine for Virt {
         &VIRT
     }
 
-    fn is_model(&self) -> bool {
-        false
-    }
-
     fn emulator(&self) -> Result<PathBuf> {
         emulator::stock()
-    }
-
-    fn disk_driver(&self) -> DiskDriver {
-        DiskDriver { modules: &["virtio_mmio", "virtio_blk"], device: "/dev/vda" }
     }
 
     fn configure(&self, qemu: &mut Command, options: &RunOptions, image: &Image, folder: &Path) -> Result<()> {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::{Mode, Period, Policy, RunOptions, Topology};
-use crate::{machine, refuse};
+use crate::{boards, refuse};
 
 impl RunOptions {
     /// Refuses a combination that cannot work, or in which an option would be ignored.
@@ -25,7 +25,7 @@ impl RunOptions {
         }
 
         let (switching, firmware) = (system.mode == Mode::Switch, system.mode != Mode::Native);
-        let model = machine::of(system.board).is_model();
+        let model = boards::of(system.board).is_model;
         let needs_model = format!("the model, and --board {} is a stock QEMU", system.board.name);
         let needs_firmware = "the firmware, which --mode native leaves out";
         let rules = [

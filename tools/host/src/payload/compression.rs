@@ -1,13 +1,11 @@
-//! Unpacks the formats that Linux uses, up to a limit: gzip here, and the others through the host's programs.
+//! Unpacks a file in memory, up to a limit.
 
-use std::io::{self, Read, Write};
-use std::process::{Command, Stdio};
-use std::thread;
+use std::io::{self, Cursor, Write};
 
-use anyhow::{Context, Result, bail, ensure};
-use flate2::bufread::GzDecoder;
+use anyhow::{Result, bail, ensure};
+use baton_unpack::Format;
 
-use super::{MIB, word};
+use super::bytes::{MIB, word};
 
 /// How much is unpacked before a gzip file's own claim about its size is believed. A file that was cut short ends in
 /// junk instead of a size, and a small one should be called truncated.
@@ -15,78 +13,49 @@ const TRIAL: u64 = 8 * MIB;
 /// DEFLATE cannot shrink anything by more than this.
 const BEST_RATIO: u64 = 1032;
 
-/// A compressed format.
-pub(super) struct Format {
-    magic: &'static [u8],
-    /// The program that unpacks it, and its options.
-    program: &'static [&'static str],
-}
-
-const GZIP: &[u8] = b"\x1f\x8b\x08";
 const XZ: &[u8] = b"\xfd7zXZ\0";
 const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
-const FORMATS: [Format; 8] = [
-    Format { magic: GZIP, program: &["gzip"] },
-    Format { magic: XZ, program: &["xz"] },
-    Format { magic: b"\x5d\0\0", program: &["xz", "--format=lzma"] },
-    Format { magic: ZSTD, program: &["zstd"] },
-    Format { magic: b"BZh", program: &["bzip2"] },
-    Format { magic: b"\x02\x21\x4c\x18", program: &["lz4"] },
-    Format { magic: b"\x04\x22\x4d\x18", program: &["lz4"] },
-    Format { magic: b"\x89LZO\0", program: &["lzop"] },
-];
 
-impl Format {
-    /// The format that `bytes` start in, if they are compressed.
-    pub(super) fn of(bytes: &[u8]) -> Option<&'static Self> {
-        FORMATS.iter().find(|format| bytes.starts_with(format.magic))
+/// Unpacks the start of `input`, and leaves it at whatever follows.
+pub(super) fn unpack(format: Format, input: &mut &[u8], limit: u64) -> Result<Vec<u8>> {
+    let too_large = format!("it unpacks past the limit of {} MiB", limit / MIB);
+    ensure!(xz_size(input).or(zstd_size(input)).is_none_or(|size| size <= limit), too_large);
+    let claims_too_much = format == Format::Gzip && gzip_size(input).is_some_and(|size| size > limit);
+    let mut output = Bounded { bytes: Vec::new(), limit: if claims_too_much { TRIAL.min(limit) } else { limit } };
+    let mut cursor = Cursor::new(*input);
+    match format.unpack(&mut cursor, &mut output) {
+        Ok(()) => ensure!(!output.bytes.is_empty(), "it is empty once unpacked"),
+        Err(error) => match error.kind() {
+            io::ErrorKind::FileTooLarge if claims_too_much => bail!("it is truncated, or {too_large}"),
+            io::ErrorKind::FileTooLarge => bail!(too_large),
+            _ => bail!("the {format} data is truncated or corrupt ({error})"),
+        },
     }
+    *input = &input[cursor.position() as usize..];
+    Ok(output.bytes)
+}
 
-    /// Unpacks the start of `input`, and leaves it at whatever follows.
-    pub(super) fn unpack(&self, input: &mut &[u8], limit: u64) -> Result<Vec<u8>> {
-        let too_large = format!("it unpacks past the limit of {} MiB", limit / MIB);
-        ensure!(xz_size(input).or(zstd_size(input)).is_none_or(|size| size <= limit), too_large);
-        let mut output = Vec::new();
-        if self.magic == GZIP {
-            while input.starts_with(GZIP) && output.len() as u64 <= limit {
-                gunzip(input, limit, &mut output)?;
-            }
-        } else {
-            self.filter(std::mem::take(input), limit, &mut output)?;
+struct Bounded {
+    bytes: Vec<u8>,
+    limit: u64,
+}
+
+impl Write for Bounded {
+    fn write(&mut self, more: &[u8]) -> io::Result<usize> {
+        if (self.bytes.len() + more.len()) as u64 > self.limit {
+            return Err(io::ErrorKind::FileTooLarge.into());
         }
-        ensure!(output.len() as u64 <= limit, too_large);
-        ensure!(!output.is_empty(), "it is empty once unpacked");
-        Ok(output)
+        self.bytes.write(more)
     }
 
-    fn filter(&self, input: &[u8], limit: u64, output: &mut Vec<u8>) -> Result<()> {
-        let program = self.program[0];
-        let mut command = Command::new(program);
-        command.args(&self.program[1..]).arg("-dc").stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
-        let mut child = command.spawn().with_context(|| format!("unpacking it needs the {program} program"))?;
-        let (mut feed, unpacked) = child.stdin.take().zip(child.stdout.take()).context("a child without pipes")?;
-        thread::scope(|scope| {
-            scope.spawn(move || feed.write_all(input));
-            unpacked.take(limit + 1).read_to_end(output)
-        })?;
-        let succeeded = child.wait()?.success();
-        ensure!(succeeded || output.len() as u64 > limit, "the {program} data is truncated or corrupt");
+    fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
 }
 
-fn gunzip(input: &mut &[u8], limit: u64, output: &mut Vec<u8>) -> Result<()> {
-    let claimed = u64::from(word(input, input.len().saturating_sub(4)).unwrap_or(0));
-    let claims_too_much = claimed > limit && claimed <= input.len() as u64 * BEST_RATIO;
-    let room = if claims_too_much { TRIAL.min(limit) } else { limit - output.len() as u64 };
-    match GzDecoder::new(input).take(room + 1).read_to_end(output) {
-        Ok(length) if claims_too_much && length as u64 > room => {
-            bail!("it is truncated, or it unpacks past the limit of {} MiB", limit / MIB)
-        }
-        Ok(_) => Ok(()),
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => bail!("the gzip data is truncated"),
-        Err(error) => bail!("the gzip data is truncated or corrupt ({error})"),
-    }
+/// The unpacked size that a gzip file ends with, if it could be true.
+fn gzip_size(file: &[u8]) -> Option<u64> {
+    word(file, file.len().checked_sub(4)?).map(u64::from).filter(|&size| size <= file.len() as u64 * BEST_RATIO)
 }
 
 /// The unpacked size of an xz file's last stream, from the index before its footer.

@@ -5,9 +5,10 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use baton_unpack::Format;
 
-use super::compression::Format;
-use super::{MIB, has};
+use super::bytes::{MIB, has};
+use super::file::open;
 
 const SECTOR: u64 = 512;
 /// The largest SDXC card.
@@ -15,7 +16,7 @@ const LIMIT: u64 = 2 << 40;
 
 fn size(path: &Path) -> Result<u64> {
     // A block device has no length in its metadata.
-    Ok(super::open(path)?.seek(SeekFrom::End(0))?)
+    Ok(open(path)?.seek(SeekFrom::End(0))?)
 }
 
 pub(super) fn check(path: &Path, keep_writes: bool) -> Result<()> {

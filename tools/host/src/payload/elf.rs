@@ -5,8 +5,8 @@ use object::LittleEndian as Le;
 use object::elf::{EM_386, EM_AARCH64, EM_ARM, EM_X86_64, ET_DYN, ET_EXEC, FileHeader32, PT_INTERP, PT_LOAD};
 use object::read::elf::{FileHeader, ProgramHeader};
 
-use super::MIB;
-use crate::image::Segment;
+use super::bytes::MIB;
+use super::segment::Segment;
 
 pub(super) const MAGIC: &[u8] = b"\x7fELF";
 

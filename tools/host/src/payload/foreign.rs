@@ -1,13 +1,14 @@
 //! Recognises files that are certainly not an ARMv7 kernel. Anything else may be a raw binary.
 
-use super::{has, initrd};
+use super::bytes::{has, word};
+use super::cpio::is_cpio;
 use crate::tree;
 
 /// What `bytes` are, if that rules them out.
 pub(super) fn identify(bytes: &[u8]) -> Option<&'static str> {
     let efi_machine = || {
-        let header = super::word(bytes, 0x3c).filter(|_| has(bytes, 0, b"MZ"))? as usize;
-        Some(super::word(bytes, header.checked_add(4)?).filter(|_| has(bytes, header, b"PE\0\0"))? as u16)
+        let header = word(bytes, 0x3c).filter(|_| has(bytes, 0, b"MZ"))? as usize;
+        Some(word(bytes, header.checked_add(4)?).filter(|_| has(bytes, header, b"PE\0\0"))? as u16)
     };
     Some(if has(bytes, 0x38, b"ARM\x64") || efi_machine() == Some(0xaa64) {
         "this is an arm64 kernel, and Baton runs 32-bit ARM (armhf)"
@@ -19,7 +20,7 @@ pub(super) fn identify(bytes: &[u8]) -> Option<&'static str> {
         || has(bytes, 0x24, b"\x18\x28\x6f\x01\0\0\0\0") && has(bytes, 0x30, b"\x04\x03\x02\x01")
     {
         "this is a big-endian kernel, and Baton runs little-endian guests"
-    } else if initrd::is_cpio(bytes) {
+    } else if is_cpio(bytes) {
         SWAPPED
     } else if has(bytes, 0, tree::MAGIC) {
         "this is a device tree or a FIT image, not a kernel; a device tree goes with --dtb"

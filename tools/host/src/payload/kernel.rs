@@ -1,12 +1,13 @@
 //! Tells kernel formats apart by content, and works out where each must lie and how much memory it will use.
 
 use anyhow::{Context, Result, bail, ensure};
+use baton_unpack::Format;
 
-use super::compression::Format;
+use super::bytes::{MIB, has, word};
 use super::elf::{self, Program};
+use super::segment::Segment;
 use super::uimage::{self, UImage};
-use super::{MIB, foreign, has, word};
-use crate::image::Segment;
+use super::{compression, foreign};
 use crate::tree;
 
 /// The most that a compressed kernel may unpack to. ARM Linux's own branches reach half as far.
@@ -56,7 +57,7 @@ impl Kernel {
         let mut requested = None;
         for _ in 0..=MOST_WRAPPERS {
             if let Some(format) = Format::of(&bytes) {
-                bytes = format.unpack(&mut &*bytes, LIMIT)?;
+                bytes = compression::unpack(format, &mut &*bytes, LIMIT)?;
             } else if has(&bytes, 0, uimage::MAGIC) {
                 let image = UImage::parse(&bytes)?;
                 ensure!(!image.is_ramdisk, foreign::SWAPPED);

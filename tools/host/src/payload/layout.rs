@@ -3,7 +3,8 @@
 use anyhow::Result;
 use baton_hal::board::MAX_GUEST_RAM;
 
-use super::{Kernel, MIB};
+use super::bytes::MIB;
+use super::kernel::Kernel;
 use crate::options::RunOptions;
 use crate::refuse;
 

@@ -1,29 +1,33 @@
 //! The user's files, told apart by content and checked before anything is set up.
 
+mod bytes;
 mod compression;
+mod cpio;
 pub(crate) mod disk;
 mod elf;
+mod file;
 mod foreign;
 mod initrd;
 mod kernel;
 mod layout;
+mod segment;
 mod uimage;
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use baton_hal::board::MAX_GUEST_RAM;
 use dtoolkit::model::DeviceTree;
 
-use crate::image::Segment;
 use crate::options::{GuestOptions, RunOptions};
 use crate::{Blame, refuse, tree};
+use bytes::MIB;
+pub(crate) use file::load;
+use file::open;
 pub use kernel::{Kernel, Placement};
 pub use layout::Layout;
+pub use segment::Segment;
 
-const MIB: u64 = 1 << 20;
 /// The most that ARM Linux reads of its command line.
 const COMMAND_LINE_LIMIT: usize = 1023;
 
@@ -87,30 +91,6 @@ impl Payload {
     }
 }
 
-fn open(path: &Path) -> Result<File> {
-    match File::open(path) {
-        Ok(file) if file.metadata()?.is_dir() => bail!("this is a folder, not a file"),
-        Ok(file) => Ok(file),
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => bail!("no such file"),
-        Err(error) => Err(error.into()),
-    }
-}
-
-/// Reads and parses a file of at most `limit` bytes, and blames any error on it.
-pub(crate) fn load<T>(path: &Path, limit: u64, parse: impl FnOnce(Vec<u8>) -> Result<T>) -> Result<T> {
-    let read = || {
-        let file = open(path)?;
-        let too_large = format!("the file does not fit: it is larger than {} MiB", limit / MIB);
-        ensure!(file.metadata()?.len() <= limit, too_large);
-        let mut bytes = Vec::with_capacity(file.metadata()?.len() as usize);
-        file.take(limit + 1).read_to_end(&mut bytes)?;
-        ensure!(bytes.len() as u64 <= limit, too_large);
-        ensure!(!bytes.is_empty(), "the file is empty");
-        Ok(bytes)
-    };
-    read().and_then(parse).blame(path.display())
-}
-
 /// What an ELF file of our own loads.
 pub(crate) fn elf_segments(path: &Path) -> Result<Vec<Segment>> {
     load(path, u32::MAX.into(), |bytes| Ok(elf::Program::parse(&bytes)?.segments))
@@ -125,14 +105,4 @@ fn command_line(guest: &GuestOptions, is_linux: bool) -> Result<String> {
         refuse!("--append: the command line is too long: {} bytes, where Linux takes {COMMAND_LINE_LIMIT}", line.len());
     }
     Ok(line)
-}
-
-/// The little-endian word at `offset`, if it is all there.
-fn word(bytes: &[u8], offset: usize) -> Option<u32> {
-    Some(u32::from_le_bytes(*bytes.get(offset..)?.first_chunk()?))
-}
-
-/// Whether `magic` stands at `offset`.
-fn has(bytes: &[u8], offset: usize, magic: &[u8]) -> bool {
-    bytes.get(offset..).is_some_and(|rest| rest.starts_with(magic))
 }

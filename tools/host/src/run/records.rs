@@ -1,6 +1,6 @@
 //! Reads the firmware's UART. A line is a log message, or a record: `@kind key=value ... text=the rest`.
 
-use super::whereabouts;
+use super::whereabouts::Locator;
 use crate::image::Component;
 use crate::report::{Fault, Report};
 
@@ -19,7 +19,7 @@ pub(super) struct Records<'a> {
     pub report: Report,
     /// The report at the last reboot, when the firmware's counts went back to zero.
     earlier: Report,
-    components: &'a [Component],
+    locator: Locator<'a>,
 }
 
 impl<'a> Records<'a> {
@@ -27,7 +27,7 @@ impl<'a> Records<'a> {
         Self {
             report: Report { version: Report::VERSION, ..Report::default() },
             earlier: Report::default(),
-            components,
+            locator: Locator::new(components),
         }
     }
 
@@ -75,7 +75,7 @@ impl<'a> Records<'a> {
         *total = before.saturating_add(value);
     }
 
-    fn fault<'f>(&self, fields: impl Iterator<Item = (&'f str, &'f str)>, text: Option<String>) -> Fault {
+    fn fault<'f>(&mut self, fields: impl Iterator<Item = (&'f str, &'f str)>, text: Option<String>) -> Fault {
         let mut fault = Fault { text, ..Fault::default() };
         for (key, value) in fields {
             match key {
@@ -88,9 +88,7 @@ impl<'a> Records<'a> {
                 _ => {}
             }
         }
-        if let Some(component) = self.components.iter().find(|component| component.name == fault.service) {
-            whereabouts::locate(&mut fault, component);
-        }
+        self.locator.locate(&mut fault);
         fault
     }
 }

@@ -1,11 +1,13 @@
 //! Says where in its source a component faulted. Most of a service is inlined into a few symbols, so this reads the
 //! ELF's debug information, and looks past the libraries for the function that the component's author wrote.
 
+use std::collections::BTreeMap;
 use std::fs;
+use std::rc::Rc;
 
 use addr2line::Context;
-use addr2line::gimli::{self, Dwarf, EndianSlice, LittleEndian};
 use baton_system::{Program, function_name};
+use gimli::{Dwarf, EndianRcSlice, LittleEndian};
 use object::{Object, ObjectSection};
 
 use crate::image::Component;
@@ -21,24 +23,55 @@ struct Place {
     line: u32,
 }
 
-/// Fills in the function and the source line of `fault`, as far as the ELF tells. Without debug information, that is
-/// the name of a symbol.
-pub(super) fn locate(fault: &mut Fault, component: &Component) {
-    let (Ok(program), Ok(bytes)) = (Program::open(&component.name, &component.elf), fs::read(&component.elf)) else {
-        return;
-    };
-    // After a wild jump, the call is the clue. Its return address may be the first byte after the function.
-    let address = if program.function_at(fault.pc).is_some() { fault.pc } else { fault.lr.wrapping_sub(2) };
-    let place = Lines::of(&bytes).and_then(|lines| match fault.text.as_deref().and_then(panic_line) {
-        // The program counter is in the panic handler, so the line is the only clue.
-        Some((file, line)) => (program.code().flat_map(|code| code.step_by(2)))
-            .flat_map(|address| lines.at(address))
-            .find(|place| place.line == line && place.file.ends_with(file)),
-        None => lines.at(address).into_iter().find(|place| !LIBRARIES.iter().any(|part| place.file.contains(part))),
-    });
-    // The compiler gives line 0 to code that it has merged from several.
-    fault.source = place.as_ref().filter(|place| place.line != 0).map(|place| format!("{}:{}", place.file, place.line));
-    fault.function = place.map(|place| place.function).or_else(|| program.function_at(address));
+/// Finds faults in the components of an image. A service may fault again and again, so each ELF is read only once.
+pub(super) struct Locator<'a> {
+    components: &'a [Component],
+    opened: BTreeMap<&'a str, Option<Symbols>>,
+}
+
+impl<'a> Locator<'a> {
+    pub(super) fn new(components: &'a [Component]) -> Self {
+        Self { components, opened: BTreeMap::new() }
+    }
+
+    /// Fills in the function and the source line of `fault`, as far as the ELF tells. Without debug information, that
+    /// is the name of a symbol.
+    pub(super) fn locate(&mut self, fault: &mut Fault) {
+        if let Some(component) = self.components.iter().find(|component| component.name == fault.service)
+            && let Some(symbols) = self.opened.entry(&component.name).or_insert_with(|| Symbols::open(component))
+        {
+            symbols.locate(fault);
+        }
+    }
+}
+
+struct Symbols {
+    program: Program,
+    lines: Option<Lines>,
+}
+
+impl Symbols {
+    fn open(component: &Component) -> Option<Self> {
+        let program = Program::open(&component.name, &component.elf).ok()?;
+        Some(Self { program, lines: Lines::of(&fs::read(&component.elf).ok()?) })
+    }
+
+    fn locate(&self, fault: &mut Fault) {
+        let program = &self.program;
+        // After a wild jump, the call is the clue. Its return address may be the first byte after the function.
+        let address = if program.function_at(fault.pc).is_some() { fault.pc } else { fault.lr.wrapping_sub(2) };
+        let place = self.lines.as_ref().and_then(|lines| match fault.text.as_deref().and_then(panic_line) {
+            // The program counter is in the panic handler, so the line is the only clue.
+            Some((file, line)) => (program.code().flat_map(|code| code.step_by(2)))
+                .flat_map(|address| lines.at(address))
+                .find(|place| place.line == line && place.file.ends_with(file)),
+            None => lines.at(address).into_iter().find(|place| !LIBRARIES.iter().any(|part| place.file.contains(part))),
+        });
+        // The compiler gives line 0 to code that it has merged from several.
+        fault.source =
+            place.as_ref().filter(|place| place.line != 0).map(|place| format!("{}:{}", place.file, place.line));
+        fault.function = place.map(|place| place.function).or_else(|| program.function_at(address));
+    }
 }
 
 /// The file and the line that start a panic's text.
@@ -49,14 +82,14 @@ fn panic_line(text: &str) -> Option<(&str, u32)> {
     })
 }
 
-struct Lines<'a>(Context<EndianSlice<'a, LittleEndian>>);
+struct Lines(Context<EndianRcSlice<LittleEndian>>);
 
-impl<'a> Lines<'a> {
-    fn of(elf: &'a [u8]) -> Option<Self> {
+impl Lines {
+    fn of(elf: &[u8]) -> Option<Self> {
         let file = object::File::parse(elf).ok()?;
         let dwarf = Dwarf::load(|id| {
             let data = file.section_by_name(id.name()).and_then(|section| section.data().ok());
-            Ok::<_, gimli::Error>(EndianSlice::new(data.unwrap_or_default(), LittleEndian))
+            Ok::<_, gimli::Error>(EndianRcSlice::new(Rc::from(data.unwrap_or_default()), LittleEndian))
         });
         dwarf.and_then(Context::from_dwarf).ok().map(Self)
     }

@@ -46,6 +46,16 @@ fn an_elf_keeps_its_addresses_unless_it_can_start_anywhere() {
 }
 
 #[test]
+fn a_kernel_may_be_packed_in_any_format_that_linux_knows() {
+    let samples = concat!(env!("CARGO_MANIFEST_DIR"), "/../unpack/tests/samples");
+    for sample in baton_host::cache::files_under(samples.as_ref()).unwrap() {
+        // The samples hold text, which can only be seen once they are unpacked.
+        let error = Kernel::parse(std::fs::read(&sample).unwrap(), DRAM).unwrap_err();
+        assert_eq!(error.to_string(), "this is text, not a kernel", "{sample:?}");
+    }
+}
+
+#[test]
 fn initrds_may_be_joined_in_any_mix_of_plain_and_compressed() {
     let (first, second) = (cpio(&[("a", b"one")]), cpio(&[("b", b"two")]));
     let both = [first.clone(), second.clone()].concat();

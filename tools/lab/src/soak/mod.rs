@@ -10,13 +10,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use baton_host::options::{Period, Policy, SystemOptions};
+use baton_host::progress::Step;
 use baton_host::run::{self, Notice};
 use baton_host::{End, GuestFile, Mode, Outcome, Report, RunOptions, firmware, refuse};
 use clap::value_parser;
 use serde::Serialize;
 
 use crate::batch::last_output;
-use crate::progress::Progress;
 use crate::table::grouped;
 use referee::{Goal, Referee, Verdict};
 
@@ -145,7 +145,7 @@ fn supervise(options: &RunOptions, goal: Goal, referee: &mut Referee) -> Result<
                     Goal::Switches(total) => (referee.switches(), total, "switches"),
                     Goal::Time(total) => (referee.time().as_secs(), total.as_secs(), "seconds"),
                 };
-                progress.get_or_insert_with(|| Progress::new("Soak", total, unit)).reach(done);
+                progress.get_or_insert_with(|| Step::counting("Soak", total, unit)).reach(done);
                 // Waiting for a tick lets an oops finish printing.
                 if referee.verdict.is_some() {
                     return ControlFlow::Break(());

@@ -1,10 +1,9 @@
 //! Who holds what, and which trap goes where.
 
+use baton_host::table::Table;
 use baton_system::{EVENTS, Grant, Numbers, Place, Program, Service, Size, System, Target, Trap, right_names};
 use baton_tables::OnFault;
 use ipc::{Kind, Rights};
-
-use super::table::table;
 
 /// A service with its program.
 pub struct Holder<'a> {
@@ -57,7 +56,7 @@ pub fn holdings(system: &System, holders: &[Holder]) -> String {
         let place = format!("{} at {:#010x}", Size(device.span.size), device.span.base);
         rows.push(["guest".into(), device.name.into(), "device".into(), place, "read, write".into()]);
     }
-    table("Who holds what", ["holder", "grant", "kind", "target", "rights"], rows)
+    Table::of(["holder", "grant", "kind", "target", "rights"], rows).titled("Who holds what")
 }
 
 fn target(system: &System, grant: &Grant) -> String {
@@ -87,12 +86,12 @@ pub fn routes(system: &System) -> String {
         _ => [route.trap.to_string(), route.owner.clone()],
     });
     let rest = ["anything else", "back to the guest, as -1 or an exception"].map(String::from);
-    table("Which trap goes where", ["trap", "goes to"], routed.chain([rest]))
+    Table::of(["trap", "goes to"], routed.chain([rest])).titled("Which trap goes where")
 }
 
 pub fn events(system: &System) -> String {
     let rows = EVENTS.iter().zip(system.subscribers()).map(|(event, names)| [event.to_string(), names.join(", then ")]);
-    table("Who hears of what", ["event", "goes to"], rows)
+    Table::of(["event", "goes to"], rows).titled("Who hears of what")
 }
 
 pub fn limits(holders: &[Holder]) -> String {
@@ -107,5 +106,5 @@ pub fn limits(holders: &[Holder]) -> String {
             holder.on_fault(),
         ]
     });
-    table("Limits", ["service", ">memory", ">stack", ">time", "on a fault"], rows)
+    Table::of(["service", "memory", "stack", "time", "on a fault"], rows).titled("Limits")
 }

@@ -4,7 +4,6 @@ mod authority;
 mod drawing;
 mod sizes;
 mod source;
-mod table;
 
 use std::fs;
 use std::io::{self, Write};

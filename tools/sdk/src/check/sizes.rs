@@ -5,10 +5,10 @@ use std::fs;
 
 use anyhow::Result;
 use baton_host::cache::Key;
+use baton_host::table::Table;
 use baton_system::{Program, Source, System};
 
 use super::source::Count;
-use super::table::table;
 use crate::crates;
 
 /// A row for each component, and one for each library of theirs that is not from a registry. The bytes of a library are
@@ -38,8 +38,8 @@ pub fn components(system: &System, programs: &[Program]) -> Result<String> {
     }
     let bytes = [Program::code_bytes, Program::data_bytes].map(|bytes| programs.iter().map(bytes).sum());
     rows.push(row("total", Some(total), Some(bytes), String::new()));
-    let headings = ["component", ">lines of code", ">unsafe blocks", ">code bytes", ">data bytes", "fingerprint"];
-    Ok(table("Sizes", headings, rows))
+    let headings = ["component", "lines of code", "unsafe blocks", "code bytes", "data bytes", "fingerprint"];
+    Ok(Table::of(headings, rows).titled("Sizes"))
 }
 
 fn row(name: &str, count: Option<Count>, bytes: Option<[u64; 2]>, fingerprint: String) -> [String; 6] {

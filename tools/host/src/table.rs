@@ -1,18 +1,25 @@
-//! A table of text, which prints as aligned Markdown so that it reads in a terminal and pastes into a page.
+//! A table of text. It displays as aligned Markdown, so that it reads in a terminal and pastes into a page.
 
 use std::fmt;
 
 /// Headings and rows. A column is aligned right if its first cell starts with a digit or is a dash.
 #[derive(Clone, Debug)]
 pub struct Table {
-    pub(crate) headings: Vec<String>,
-    pub(crate) rows: Vec<Vec<String>>,
+    /// The heading of each column.
+    pub headings: Vec<String>,
+    /// The cells of each row.
+    pub rows: Vec<Vec<String>>,
 }
 
 impl Table {
     /// A table with no rows yet.
     pub fn new(headings: impl IntoIterator<Item: ToString>) -> Self {
         Self { headings: strings(headings), rows: Vec::new() }
+    }
+
+    /// A table whose rows are all known.
+    pub fn of<const N: usize>(headings: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> Self {
+        Self { headings: strings(headings), rows: rows.into_iter().map(Vec::from).collect() }
     }
 
     /// Adds a row of a label and the cells after it.
@@ -27,7 +34,8 @@ impl Table {
         self.rows.is_empty()
     }
 
-    pub(crate) fn is_numeric(&self, column: usize) -> bool {
+    /// Whether `column` is aligned right.
+    pub fn is_numeric(&self, column: usize) -> bool {
         self.rows
             .first()
             .is_some_and(|row| row[column].starts_with(|first: char| first.is_ascii_digit() || first == '-'))
@@ -37,7 +45,28 @@ impl Table {
         [&self.headings].into_iter().chain(&self.rows)
     }
 
-    pub(crate) fn csv(&self) -> String {
+    /// The headings and then each row, with every cell padded to the width of its column.
+    fn padded(&self) -> impl Iterator<Item = Vec<String>> {
+        let width = |column: usize| self.lines().map(|line| line[column].chars().count()).max().unwrap_or(0);
+        let columns: Vec<_> = (0..self.headings.len()).map(|column| (width(column), self.is_numeric(column))).collect();
+        let pad = |(cell, &(width, numeric)): (&String, &(usize, bool))| {
+            if numeric { format!("{cell:>width$}") } else { format!("{cell:<width$}") }
+        };
+        self.lines().map(move |line| line.iter().zip(&columns).map(pad).collect())
+    }
+
+    /// The table as one section of a report: under `title`, indented, with headings in capitals and no rules.
+    pub fn titled(&self, title: &str) -> String {
+        let mut text = format!("{title}\n");
+        for (index, cells) in self.padded().enumerate() {
+            let line = if index == 0 { cells.join("  ").to_uppercase() } else { cells.join("  ") };
+            text += &format!("  {}\n", line.trim_end());
+        }
+        text
+    }
+
+    /// The table as comma-separated values.
+    pub fn csv(&self) -> String {
         let field = |cell: &String| {
             if cell.contains([',', '"', '\n', '\r']) {
                 format!("\"{}\"", cell.replace('"', "\"\""))
@@ -55,16 +84,12 @@ fn strings(items: impl IntoIterator<Item: ToString>) -> Vec<String> {
 
 impl fmt::Display for Table {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = |column: usize| self.lines().map(|line| line[column].chars().count()).max().unwrap_or(0);
-        let columns: Vec<_> = (0..self.headings.len()).map(|column| (width(column), self.is_numeric(column))).collect();
-        for (index, line) in self.lines().enumerate() {
-            for (cell, &(width, numeric)) in line.iter().zip(&columns) {
-                if numeric { write!(out, "| {cell:>width$} ") } else { write!(out, "| {cell:<width$} ") }?;
-            }
-            writeln!(out, "|")?;
+        for (index, cells) in self.padded().enumerate() {
+            writeln!(out, "| {} |", cells.join(" | "))?;
             if index == 0 {
-                for &(width, numeric) in &columns {
-                    write!(out, "|-{:-<width$}{}", "", if numeric { ':' } else { '-' })?;
+                for (column, heading) in cells.iter().enumerate() {
+                    let rule = "-".repeat(heading.chars().count());
+                    write!(out, "|-{rule}{}", if self.is_numeric(column) { ':' } else { '-' })?;
                 }
                 writeln!(out, "|")?;
             }
@@ -102,6 +127,12 @@ mod tests {
         let expected = "| name  |     count |\n|-------|----------:|\n\
             | a \"b\" | 1,002,003 |\n| é     |         7 |\n";
         assert_eq!(example().to_string(), expected);
+    }
+
+    #[test]
+    fn a_section_has_the_same_columns_without_rules() {
+        let expected = "Title\n  NAME       COUNT\n  a \"b\"  1,002,003\n  é              7\n";
+        assert_eq!(example().titled("Title"), expected);
     }
 
     #[test]

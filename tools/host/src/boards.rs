@@ -1,0 +1,33 @@
+//! What the host knows of each board before there is an image to run on it.
+
+use baton_hal::board::{Board, VE, VIRT};
+
+/// How Linux reaches a machine's disk.
+#[derive(Clone, Copy, Debug)]
+pub struct DiskDriver {
+    /// The kernel modules that it needs.
+    pub modules: &'static [&'static str],
+    /// What the disk is then called.
+    pub device: &'static str,
+}
+
+pub(crate) struct Facts {
+    /// Whether it is our model, which can trace, check caches and inject faults.
+    pub is_model: bool,
+    pub disk: DiskDriver,
+}
+
+const FACTS: [(&str, Facts); 2] = [
+    (
+        VE.name,
+        Facts { is_model: true, disk: DiskDriver { modules: &["mmc_block", "armmmci"], device: "/dev/mmcblk0" } },
+    ),
+    (
+        VIRT.name,
+        Facts { is_model: false, disk: DiskDriver { modules: &["virtio_mmio", "virtio_blk"], device: "/dev/vda" } },
+    ),
+];
+
+pub(crate) fn of(board: &Board) -> &'static Facts {
+    FACTS.iter().find(|(name, _)| *name == board.name).map(|(_, facts)| facts).expect("every board has its facts")
+}

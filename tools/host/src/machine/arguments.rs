@@ -1,0 +1,49 @@
+//! The parts of QEMU's command line that every machine writes alike.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStringExt;
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::options::RunOptions;
+use crate::payload::disk;
+
+/// The start of a `-drive` argument for the user's disk, if there is one.
+pub(super) fn drive(options: &RunOptions, folder: &Path) -> Result<Option<Properties>> {
+    let Some(image) = &options.guest.disk else { return Ok(None) };
+    let snapshot = if options.guest.keep_writes { "off" } else { "on" };
+    let drive = Properties::new("format=vmdk").set("file.filename", disk::card(image, folder)?);
+    Ok(Some(drive.set("snapshot", snapshot)))
+}
+
+/// An argument of QEMU's that is a list of `key=value`, in which a value's commas are doubled.
+pub(super) struct Properties(Vec<u8>);
+
+impl Properties {
+    pub(super) fn new(head: &str) -> Self {
+        Self(head.into())
+    }
+
+    pub(super) fn set(mut self, key: &str, value: impl AsRef<OsStr>) -> Self {
+        self.0.extend(format!(",{key}=").bytes());
+        for &byte in value.as_ref().as_encoded_bytes() {
+            self.0.extend(std::iter::repeat_n(byte, if byte == b',' { 2 } else { 1 }));
+        }
+        self
+    }
+
+    pub(super) fn finish(self) -> OsString {
+        OsString::from_vec(self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_comma_in_a_value_does_not_start_a_property() {
+        assert_eq!(Properties::new("head").set("file", "a,b=c").finish(), "head,file=a,,b=c");
+    }
+}
