@@ -113,7 +113,10 @@ pub(crate) fn shares(rig: &Rig) -> Result<Shares> {
     let loaded = |runs| ("--package stress-ng", batch::gated(WORKLOAD, runs));
     let runs = [loaded(true), loaded(false), ("", "true".to_owned())];
     let [with, without, boot] = batch::each_of("Linux", runs, |(words, command)| {
-        Share::read(meter::record(running(words, command)?, &[rig.hand_over])?.0, rig.hand_over)
+        let mut options = running(words, command)?;
+        // Named, the kernel unpacks itself and tests its ciphers, as it would on a board.
+        options.guest.kernel = Some(baton_host::linux::kernel()?);
+        Share::read(meter::record(options, &[rig.hand_over])?.0, rig.hand_over)
     })?;
     Ok(Shares { boot, workload: with.less(&without) })
 }

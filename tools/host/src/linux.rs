@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::io::Cursor;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use baton_unpack::Format;
 use object::{Object, ObjectSection};
 
-use crate::{apt, cache};
+use crate::apt;
+use crate::cache::{self, Key};
 
 const KERNEL_PACKAGE: &str = "linux-image-armmp";
 
@@ -27,6 +30,23 @@ pub fn kernel() -> Result<PathBuf> {
     let files = cache::files_under(&kernel_package()?.join("boot"))?;
     let is_kernel = |file: &PathBuf| file.file_name().is_some_and(|name| name.to_string_lossy().starts_with("vmlinuz"));
     files.into_iter().find(is_kernel).with_context(|| format!("{KERNEL_PACKAGE} holds no kernel"))
+}
+
+/// The `Image` inside [`kernel`]. The host unpacks it once, where an emulated core would take seconds at every boot.
+pub fn image() -> Result<PathBuf> {
+    let packed = kernel()?;
+    let entry = cache::entry("image", &Key::new().path(&packed), |folder| {
+        let zimage = fs::read(&packed)?;
+        // The decompressor comes first, and has the format's magic number among its own constants.
+        let unpack = |start: usize| {
+            let (format, mut image) = (Format::of(&zimage[start..])?, Vec::new());
+            format.unpack_stream(&mut Cursor::new(&zimage[start..]), &mut image).ok()?;
+            Some(image).filter(|image| image.len() > zimage.len())
+        };
+        let image = (0..zimage.len()).find_map(unpack);
+        Ok(fs::write(folder.join("Image"), image.with_context(|| format!("cannot unpack {}", packed.display()))?)?)
+    })?;
+    Ok(entry.join("Image"))
 }
 
 /// A static BusyBox: `$BATON_BUSYBOX`, or Debian's.

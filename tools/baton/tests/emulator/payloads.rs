@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
-use baton_host::cache::{self, Key};
+use baton_host::cache;
 
 use crate::live::Live;
 use crate::samples::{self, KERNEL, cpio, gzip, patched, uimage};
@@ -27,15 +27,12 @@ fn xz(arguments: &[&str], input: &[u8]) -> Vec<u8> {
 
 /// The uncompressed kernel, from inside the zImage.
 pub fn image() -> Vec<u8> {
-    let zimage = zimage();
-    let start = zimage.windows(6).rposition(|window| window == b"\xfd7zXZ\0").unwrap();
-    xz(&["--decompress", "--single-stream"], &zimage[start..])
+    fs::read(image_file()).unwrap()
 }
 
-/// A file of [`image`]. Unpacking is most of a boot, so tests that count instructions are much quicker with this.
+/// A file of [`image`].
 pub fn image_file() -> PathBuf {
-    let key = Key::new().bytes(zimage());
-    cache::entry("test-image", &key, |folder| Ok(fs::write(folder.join("Image"), image())?)).unwrap().join("Image")
+    baton_host::linux::image().unwrap()
 }
 
 /// Runs `baton` with `option` naming a file of `bytes`.
@@ -50,6 +47,13 @@ fn boots(kernel: &[u8]) {
     let run = with_file(linux("1+1", "uname -m"), "--kernel", kernel);
     assert_eq!(run.expect_clean().stdout, "armv7l\n");
     assert!(run.report().switches > 0);
+}
+
+#[test]
+fn the_default_kernel_is_what_xz_finds_in_debians_zimage() {
+    let zimage = zimage();
+    let start = zimage.windows(6).rposition(|window| window == b"\xfd7zXZ\0").unwrap();
+    assert!(image() == xz(&["--decompress", "--single-stream"], &zimage[start..]));
 }
 
 #[test]

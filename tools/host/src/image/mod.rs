@@ -6,7 +6,7 @@ mod firmware;
 
 use std::fs::File;
 use std::io::BufWriter;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use baton_hal::board::SECURE_ROM;
@@ -41,7 +41,7 @@ impl Image {
         let dram = options.system.board.dram;
         let kernel = match kernel {
             Some(kernel) => kernel,
-            None => payload::load(&linux::kernel()?, u32::MAX.into(), |bytes| Kernel::parse(bytes, dram))?,
+            None => default_kernel(dram)?,
         };
         let has_init = options.guest.needs_init() || (kernel.is_linux && options.guest.initrd.is_none());
         if has_init {
@@ -80,6 +80,12 @@ impl Image {
     pub fn write(&self, path: &Path) -> Result<()> {
         write_elf(&self.segments.iter().collect::<Vec<_>>(), path)
     }
+}
+
+/// Debian's kernel, ready unpacked. Only the zImage says how much memory it needs.
+fn default_kernel(dram: u32) -> Result<Kernel> {
+    let load = |path: PathBuf| payload::load(&path, u32::MAX.into(), |bytes| Kernel::parse(bytes, dram));
+    Ok(Kernel { end: load(linux::kernel()?)?.end, ..load(linux::image()?)? })
 }
 
 pub(crate) fn write_elf(segments: &[&Segment], path: &Path) -> Result<()> {

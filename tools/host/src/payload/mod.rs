@@ -98,7 +98,10 @@ pub(crate) fn elf_segments(path: &Path) -> Result<Vec<Segment>> {
 
 fn command_line(guest: &GuestOptions, is_linux: bool) -> Result<String> {
     // With --exec, standard output is for the command. A panic or an oops still shows.
-    let ours = [(guest.exec.is_some(), "loglevel=3"), (is_linux, "console=ttyAMA0 earlycon")];
+    let is_quiet = guest.exec.is_some();
+    // Linux tests its ciphers for over a second at each boot. That is left out only where the user has had no say.
+    let is_all_ours = guest.kernel.is_none() && guest.append.is_empty();
+    let ours = [(is_quiet, "loglevel=3"), (is_linux, "console=ttyAMA0 earlycon"), (is_all_ours, "cryptomgr.notests")];
     let ours = ours.into_iter().filter_map(|(wanted, words)| wanted.then_some(words));
     let line = ours.chain(guest.append.iter().map(String::as_str)).collect::<Vec<_>>().join(" ");
     if line.len() > COMMAND_LINE_LIMIT {

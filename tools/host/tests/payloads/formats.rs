@@ -1,6 +1,7 @@
 //! Each format is recognised, and placed where it needs to be.
 
-use baton_host::payload::Kernel;
+use baton_host::RunOptions;
+use baton_host::payload::{Kernel, Payload};
 
 use crate::samples::*;
 use crate::{DRAM, MIB, load};
@@ -69,4 +70,12 @@ fn initrds_may_be_joined_in_any_mix_of_plain_and_compressed() {
     for (index, mix) in mixes.iter().enumerate() {
         assert_eq!(load("--initrd", mix).unwrap().initrd, both, "mix {index}");
     }
+}
+
+#[test]
+fn self_tests_are_left_out_only_of_a_kernel_and_a_command_line_that_are_both_ours() {
+    let ours = |arguments: &[&str]| Payload::load(&RunOptions::parse(arguments).unwrap()).unwrap().command_line;
+    assert_eq!(ours(&[]), "console=ttyAMA0 earlycon cryptomgr.notests");
+    assert_eq!(ours(&["--append", "fips=1"]), "console=ttyAMA0 earlycon fips=1");
+    assert_eq!(load("--kernel", &zimage(256, None)).unwrap().command_line, "console=ttyAMA0 earlycon");
 }
