@@ -1,6 +1,6 @@
 //! What a service is told when it starts.
 
-use crate::{ClusterId, CoreId, Level, Set, VcpuId};
+use crate::{ClusterId, CoreId, Set, VcpuId};
 use zerocopy::{Immutable, IntoBytes, KnownLayout, TryFromBytes};
 
 /// How the guest uses the two clusters.
@@ -74,7 +74,7 @@ pub struct Platform {
     /// Whether trace events go anywhere.
     pub tracing: bool,
     /// Options that came after the rest, each zero by default. A service that does not know one ignores it, where it
-    /// would refuse a new value of an enum. Read them with [`Platform::is_frugal`] and [`Platform::level`].
+    /// would refuse a new value of an enum. [`Platform::is_frugal`] reads the first.
     pub reserved: [u8; 7],
 }
 
@@ -100,9 +100,8 @@ impl Platform {
         reserved: [0; 7],
     };
 
-    /// Where each later option is in `reserved`.
+    /// Where that option is in `reserved`.
     const FRUGAL: usize = 0;
-    const LEVELS: usize = 1;
 
     /// Whether the user asked for the governor that also chooses frequencies.
     pub const fn is_frugal(&self) -> bool {
@@ -112,17 +111,6 @@ impl Platform {
     /// Asks for that governor. A policy that predates it sees [`Policy::Governor`].
     pub const fn frugal(mut self) -> Self {
         (self.policy, self.reserved[Self::FRUGAL]) = (Policy::Governor, 1);
-        self
-    }
-
-    /// The level that the user asked the policy to set for `cluster`.
-    pub fn level(&self, cluster: ClusterId) -> Option<Level> {
-        self.reserved[Self::LEVELS + cluster.index()].checked_sub(1).map(Level)
-    }
-
-    /// Asks for that level.
-    pub const fn with_level(mut self, cluster: ClusterId, level: Level) -> Self {
-        self.reserved[Self::LEVELS + cluster.index()] = level.0.saturating_add(1);
         self
     }
 

@@ -29,6 +29,7 @@ CPU = "target/arm/cpu.c"
 CPUTLB = "accel/tcg/cputlb.c"
 DEBUG = "target/arm/debug_helper.c"
 HELPER = "target/arm/helper.c"
+ICOUNT = "softmmu/icount.c"
 JUMP_CACHE = "accel/tcg/tb-jmp-cache.h"
 OP_HELPER = "target/arm/op_helper.c"
 PTW = "target/arm/ptw.c"
@@ -43,6 +44,7 @@ IS_GUEST_SCTLR = "raw_ptr(env, ri) == &env->cp15.sctlr_ns"
 FLUSH_ALL = "tlb_flush(CPU(cpu));"
 FLUSH_GUEST = "tlb_flush_by_mmuidx(CPU(cpu), alle1_tlbmask(env));"
 RETURN_IF_PMU_OFF = "if (!(cpu->env.cp15.c9_pmcr & PMCRE) && !(cpu->env.cp15.mdcr_el2 & MDCR_HPME)) { return; }"
+LOOK_EARLY = "if (baton_is_timed()) { return %s / 16 + 1000; }"
 CLEAR_USED_JUMPS = """
     for (int word = 0; word < ARRAY_SIZE(jc->used); word++) {
         unsigned long used = qatomic_read(&jc->used[word]);
@@ -61,7 +63,7 @@ EDITS = [
     # The board and its hooks.
     before("hw/arm/meson.build", None, "hw_arch +=", "subdir('baton')"),
     after("target/arm/helper.h", None, '#include "helper-mve.h"', '#include "hw/arm/baton/helpers.h"'),
-    *(include(path, "hooks.h") for path in (CPU, CPUTLB, HELPER, OP_HELPER, PTW, ROUND_ROBIN)),
+    *(include(path, "hooks.h") for path in (CPU, CPUTLB, HELPER, ICOUNT, OP_HELPER, PTW, ROUND_ROBIN)),
     after(TRANSLATE, None, '#include "exec/gen-icount.h"', '#include "hw/arm/baton/translate.c.inc"'),
 
     # A distribution's source archive lacks other machines' firmware. Only QEMU's own tests need it.
@@ -76,7 +78,7 @@ EDITS = [
 
     # Under -icount the board alone decides which core runs and when time jumps, and power-off is immediate.
     before(ROUND_ROBIN, "rr_cpu_thread_fn", "rr_start_kick_timer();", "if (icount_enabled()) { baton_schedule(); }"),
-    first("softmmu/icount.c", "icount_start_warp_timer", "return;"),
+    first(ICOUNT, "icount_start_warp_timer", "return;"),
     before("softmmu/runstate.c", "qemu_system_shutdown_request", "qemu_notify_event();", "cpu_stop_current();"),
 
     # With a large CNTVOFF, a deadline that the counter never reaches wraps into the past and fires without end.
@@ -111,6 +113,17 @@ EDITS = [
         "result->f.phys_addr = phys_addr;",
         "baton_hook_short_descriptor(env_cpu(env), regime_el(env, mmu_idx), desc, result);",
     ),
+
+    # Modelled time: the virtual clock and the PMU follow it, a chain of loads waits for L1, and the guest marks windows.
+    first(ICOUNT, "icount_get", "if (baton_is_timed()) { return baton_hook_now(); }"),
+    first(HELPER, "cycles_get_count", "if (baton_is_timed()) { return baton_hook_cycles(env_cpu(env)); }"),
+    first(HELPER, "instructions_get_count", "if (baton_is_timed()) { return baton_hook_instructions(env_cpu(env)); }"),
+    *(before(TRANSLATE, f"op_load_{form}", "disas_set_da_iss(", "baton_gen_load(a->rn, a->rt);") for form in ("ri", "rr")),
+    first(TRANSLATE, "disas_arm_insn", "baton_gen_hint(insn);"),
+
+    # Modelled cycles and instructions pass at no fixed rate. The PMU looks for an overflow early, and then again.
+    first(HELPER, "cycles_ns_per", LOOK_EARLY % "cycles"),
+    first(HELPER, "instructions_ns_per", LOOK_EARLY % "icount"),
 
     # ARMv7 invalidates by virtual address only, so the stage-1 size alone says what an invalidation must cover.
     # Taking the size of a stage-2 block instead turns each of the guest's invalidations into a full flush.

@@ -1,7 +1,8 @@
 //! A workload for the cache model: every CPU updates random lines of one array, and computes between updates.
 //!
 //! It stops once the boot CPU has changed cluster `switches=` times, or once the CPUs have shared out `updates=`
-//! updates. `kib=` sets the size of the array.
+//! updates. `kib=` sets the size of the array. For modelled time it marks a window with its count of updates: round
+//! all of them, or with `switches=`, round the stay that the last switch ends.
 
 #![no_std]
 #![no_main]
@@ -13,7 +14,7 @@ use baton_bare::calls::cluster;
 use baton_bare::machine::options;
 use baton_bare::memory::{self, SCRATCH, SCRATCH_SIZE};
 use baton_bare::random::Random;
-use baton_bare::{guest, println, smp};
+use baton_bare::{guest, println, smp, window};
 
 const LINE: u32 = 64;
 /// Updates between two looks at whether to stop.
@@ -35,18 +36,31 @@ fn main() -> bool {
     smp::on_all(&|cpu| {
         let mut random = Random::new(1, cpu);
         let mut watch = switches.filter(|_| cpu == 0).map(|switches| (cluster(), switches));
+        let mut before = 0;
+        if cpu == 0 {
+            window::open();
+        }
         while !done.load(Relaxed) {
             for _ in 0..BATCH {
                 let index = (0..DRAWS).fold(0, |_, _| black_box(random.below(size / LINE)));
                 line(index).fetch_add(1, Relaxed);
             }
             let made = made.fetch_add(BATCH, Relaxed) + BATCH;
-            if let Some((last, left)) = &mut watch {
-                *left -= u32::from(core::mem::replace(last, cluster()) != *last);
+            if let Some((last, left)) = &mut watch
+                && core::mem::replace(last, cluster()) != *last
+            {
+                *left -= 1;
+                if *left != 0 {
+                    before = made;
+                    window::open();
+                }
             }
             if watch.map_or(switches.is_none() && made >= updates, |(_, left)| left == 0) {
                 done.store(true, Relaxed);
             }
+        }
+        if cpu == 0 {
+            window::close([made.load(Relaxed) - before, 0]);
         }
     });
 

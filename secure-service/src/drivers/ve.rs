@@ -1,13 +1,14 @@
-//! Power on the `ve` board: the DCSCB resets cores, and the CCI connects the clusters.
+//! Power on the `ve` board: the DCSCB resets cores, the CCI connects the clusters, and the SPC sets their clocks.
 
 use crate::{Boot, PowerDriver, Shape};
 use baton_hal::board::{Model, VE};
-use baton_hal::drivers::{Cci, Dcscb, SystemRegisters};
+use baton_hal::drivers::{Cci, Dcscb, Spc, SystemRegisters};
 use baton_hal::{Mmio, cpu};
-use ipc::{ClusterId, CoreId};
+use ipc::{ClusterId, CoreId, Level, Rating};
 
 const DCSCB: Dcscb = Dcscb(device(Model::Dcscb));
 const CCI: Cci = Cci(device(Model::Cci400));
+const SPC: Spc = Spc(device(Model::Spc));
 const SYSTEM: SystemRegisters = SystemRegisters(device(Model::SystemRegisters));
 /// The CCI port of each cluster.
 const PORTS: [u32; 2] = [3, 4];
@@ -69,5 +70,17 @@ impl PowerDriver for Ve {
 
     fn system_reset(&self) {
         SYSTEM.reboot();
+    }
+
+    fn rating(&self, cluster: ClusterId, level: Level) -> Option<Rating> {
+        SPC.rating(cluster, level)
+    }
+
+    fn level(&self, cluster: ClusterId) -> Level {
+        SPC.level(cluster)
+    }
+
+    fn set_level(&self, cluster: ClusterId, level: Level) -> bool {
+        SPC.request(cluster, level)
     }
 }

@@ -5,7 +5,7 @@ mod image;
 mod setup;
 mod test;
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -27,6 +27,7 @@ Examples:
   baton run --policy governor --package stress-ng
   baton run --kernel zImage --initrd initrd.gz --append 'loglevel=8'
   baton run --disk root.img --append root=/dev/mmcblk0p1
+  baton run --timing --policy frugal --cores 1+1 --exec 'sha256sum /bin/sh' --report report.json
   baton run --deterministic --exec 'sleep 1' --trace trace.txt --report report.json
 
 Exit status:
@@ -61,6 +62,9 @@ enum Command {
     Experiment(baton_lab::experiment::ExperimentArgs),
     Bench(baton_bench::BenchArgs),
     Soak(baton_lab::soak::SoakArgs),
+    /// Print the default timing profile, to start one of your own from
+    #[command(after_help = "Example:\n  baton timing-profile > mine.toml\n  baton run --timing-profile mine.toml")]
+    TimingProfile,
     /// Build a release archive
     Dist(dist::DistArgs),
     /// Print a script that completes baton's arguments in a shell
@@ -83,6 +87,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Experiment(args) => baton_lab::experiment::run(args)?,
         Command::Bench(args) => baton_bench::run(args)?,
         Command::Soak(args) => baton_lab::soak::run(args)?,
+        Command::TimingProfile => io::stdout().write_all(baton_timing::profile::TC2.as_bytes())?,
         Command::Dist(args) => dist::run(&args)?,
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Cli::command(), "baton", &mut io::stdout())

@@ -4,7 +4,9 @@
 
 use std::ffi::c_char;
 
-use crate::{Attributes, Caches, Cluster, ClusterGeometry, Core, Counts, Geometry, Maintenance, Observer, Violation};
+use crate::{
+    Attributes, Caches, Cluster, ClusterGeometry, Core, Counts, Geometry, Maintenance, Observer, Source, Violation,
+};
 
 const WRITE: u32 = 1 << 0;
 const CACHED: u32 = 1 << 1;
@@ -21,6 +23,7 @@ const TO_UNIFICATION: u32 = 1 << 2;
 struct Callbacks {
     violation: extern "C" fn(slot: u32, kind: *const c_char, address: u64, text: *const c_char),
     snoop_hit: extern "C" fn(slot: u32, address: u64, secure: bool),
+    miss: extern "C" fn(slot: u32, source: Source),
 }
 
 impl Observer for Callbacks {
@@ -31,6 +34,10 @@ impl Observer for Callbacks {
 
     fn snoop_hit(&self, core: Core, address: u64, secure: bool) {
         (self.snoop_hit)(core.0.into(), address, secure);
+    }
+
+    fn miss(&self, core: Core, source: Source) {
+        (self.miss)(core.0.into(), source);
     }
 }
 
@@ -53,7 +60,7 @@ struct Interface {
 // SAFETY: the name carries the project's prefix, and nothing else in the emulator's process defines it.
 #[unsafe(no_mangle)]
 static BATON_CACHE_MODEL: Interface = Interface {
-    version: 1,
+    version: 2,
     create,
     reset,
     access,

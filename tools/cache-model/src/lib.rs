@@ -13,6 +13,7 @@ mod ffi;
 mod memory;
 mod recent;
 mod slice;
+mod timing_ffi;
 mod types;
 
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
@@ -21,7 +22,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use array::Tag;
 use recent::Shortcuts;
 use slice::{Reach, Slice};
-pub use types::{Attributes, Cluster, ClusterGeometry, Core, Counts, Geometry, Maintenance, Observer, Violation};
+pub use types::{
+    Attributes, Cluster, ClusterGeometry, Core, Counts, Geometry, Maintenance, Observer, Source, Violation,
+};
 
 /// The length of a data cache line, in bytes, at both levels of both core types.
 pub const LINE: u64 = 64;
@@ -103,6 +106,9 @@ impl<O: Observer> Caches<O> {
         let reach = self.reach(core, attributes);
         let recent = self.shortcuts(core).at(tag.number());
         let mut slice = self.slice_to_change(tag);
+        if !attributes.cached {
+            self.observer.miss(core, Source::Memory);
+        }
         match (attributes.cached, write) {
             (true, false) => recent.set(slice.read(reach, tag, bytes, &self.observer)),
             (true, true) => recent.set(slice.write(reach, tag, bytes, !attributes.guest, &self.observer)),

@@ -4,7 +4,7 @@ use std::mem::take;
 
 use crate::array::{Array, Line, Tag};
 use crate::memory::Memory;
-use crate::{Cluster, ClusterGeometry, Core, Counts, Maintenance, Observer, Violation};
+use crate::{Cluster, ClusterGeometry, Core, Counts, Maintenance, Observer, Source, Violation};
 
 const CACHES: usize = Core::COUNT + Cluster::ALL.len();
 
@@ -196,6 +196,7 @@ impl Slice {
         if snooped {
             observer.snoop_hit(core, tag.address(), tag.is_secure());
         }
+        observer.miss(core, near.map_or(if snooped { Source::Snoop } else { Source::Memory }, |_| Source::Cluster));
 
         let line =
             Line { tag, stale: near.or(far).unwrap_or_else(|| self.memory.lost(tag)) | hidden, ..Line::default() };

@@ -162,6 +162,20 @@ pub trait Observer {
     fn violation(&self, core: Core, violation: Violation, address: u64);
     /// The other cluster supplied the line at `address` to `core`.
     fn snoop_hit(&self, core: Core, address: u64, secure: bool);
+    /// An access of `core`'s had to go beyond its L1.
+    fn miss(&self, _core: Core, _source: Source) {}
+}
+
+/// What served an access that L1 did not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Source {
+    /// The L2, or another L1 of the same cluster.
+    Cluster,
+    /// The other cluster.
+    Snoop,
+    /// Memory, which also serves every uncached access.
+    Memory,
 }
 
 /// Where one core's cached loads and stores found their lines.

@@ -34,6 +34,9 @@ pub struct Report {
     pub violations: Vec<Value>,
     /// Every core of the board.
     pub cores: Vec<Core>,
+    /// Modelled time and energy, in a timed run.
+    #[serde(default)]
+    pub timing: Option<baton_timing::Report>,
     /// Whatever else the model reported.
     pub model: Map<String, Value>,
 }

@@ -37,6 +37,17 @@ typedef struct {
     uint64_t block_start;
 } Meter;
 
+/* What a core has done that is not yet priced. The fields are those of tools/timing's Activity. */
+typedef struct {
+    uint64_t instructions, guest_instructions, dependent_loads;
+    /* By what served them: the cluster, a snoop, or memory. */
+    uint64_t misses[3];
+    uint64_t device_accesses, exceptions, barriers, cp15_writes;
+} Activity;
+
+/* The options of the DBG hint that the guest marks a window with. */
+enum { MARK_CLOSE, MARK_OPEN, MARK_WARM_UP };
+
 typedef enum {
     POWER_IN_RESET,
     POWER_ON,
@@ -58,6 +69,12 @@ typedef struct {
     /* The state that QEMU resets to, which is far quicker to copy than to compute. */
     CPUARMState pristine;
     Meter meter;
+    Activity activity;
+    /* The meter's totals when they were last priced. */
+    uint64_t charged[EVENTS];
+    uint64_t charged_guest;
+    /* Sixteen times the count of recent instructions at which the last load's result is ready, plus its register. */
+    uint64_t last_load;
 } Core;
 
 /* Where a field of Core is, as translated code and register descriptions want it. */
@@ -74,6 +91,11 @@ typedef struct {
     uint64_t dead_count;
     uint64_t meter_events;
     uint64_t meter_blocks;
+    uint64_t fast_forward;
+    uint64_t level_change_ns;
+    char *levels[CLUSTERS];
+    char *timing;
+    char *assumed;
     char *report;
     char *trace;
     char *meter;
@@ -119,6 +141,11 @@ static inline unsigned core_slot(const Core *core)
     return core->cluster * CLUSTER_CORES + core->number;
 }
 
+static inline Core *core_in_slot(unsigned slot)
+{
+    return board.cores[slot < CLUSTER_CORES ? slot : board.options.cores[0] + slot - CLUSTER_CORES];
+}
+
 /* Devices whose registers take aligned words only. */
 #define WORD_ACCESS .endianness = DEVICE_LITTLE_ENDIAN, .valid = { .min_access_size = 4, .max_access_size = 4 }
 
@@ -158,6 +185,10 @@ void cci_create(hwaddr base);
 void cci_reset(void);
 unsigned cci_port(unsigned cluster);
 
+/* spc.c */
+void spc_create(hwaddr base);
+void spc_reset(void);
+
 /* gic.c */
 void gic_create(hwaddr base);
 void gic_reset(void);
@@ -173,17 +204,37 @@ void meter_create(void);
 bool meter_may_mark(uint32_t address);
 void meter_power(Core *core, bool on);
 void meter_tube(Core *core, const char *message);
+uint64_t meter_total(const Core *core, Event event);
 uint64_t meter_instructions(const Core *core);
+uint64_t meter_guest_instructions(const Core *core);
 void meter_report(FILE *file, const Core *core);
 void meter_finish(void);
 
 /* caches.c */
+const void *caches_interface(const char *symbol, uint32_t version);
 void caches_create(void);
+/* Ends a fast-forward. */
+void caches_start(void);
 void caches_reset(void);
 void caches_core_power(Core *core, bool on);
 void caches_cluster_off(unsigned cluster);
 void caches_set_port(unsigned cluster, bool on);
 void caches_report(FILE *file, const Core *core);
+
+/* timing.c. Those about turns are only for a timed run, and the others do nothing outside one. */
+void timing_create(void);
+/* `awake` has a bit for each slot. Returns NULL if the timer that is `deadline` nanoseconds away comes first. */
+Core *timing_start_turn(uint32_t awake, int64_t deadline, int64_t *instructions);
+bool timing_turn_is_over(void);
+void timing_end_turn(Core *core, bool yielded);
+/* The running core has done something that takes far longer than an instruction. */
+void timing_stall(Core *core);
+/* Brings the board's time up to the running core's. */
+void timing_observe(Core *core);
+void timing_core_power(Core *core, bool on);
+void timing_cluster_off(unsigned cluster);
+void timing_set_level(unsigned cluster, unsigned level);
+void timing_report(FILE *file);
 
 /* The second argument of the baton_access helper: the size in bytes, and these. */
 enum { ACCESS_SIZE_MASK = 0xff, ACCESS_STORE = 1 << 8, ACCESS_MMU_INDEX_SHIFT = 9 };

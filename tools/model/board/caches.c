@@ -8,7 +8,7 @@
 #include "exec/helper-proto.h"
 #include "internals.h"
 
-enum { INTERFACE_VERSION = 1 };
+enum { INTERFACE_VERSION = 2 };
 enum { WRITE = 1 << 0, CACHED = 1 << 1, SHAREABLE = 1 << 2, SECURE = 1 << 3, SMP = 1 << 4, GUEST = 1 << 5 };
 enum { CLEAN = 1 << 0, INVALIDATE = 1 << 1, TO_UNIFICATION = 1 << 2 };
 /* The CRm and opc2 of the data cache operations. */
@@ -21,6 +21,7 @@ typedef struct {
 typedef struct {
     void (*violation)(uint32_t slot, const char *kind, uint64_t address, const char *text);
     void (*snoop_hit)(uint32_t slot, uint64_t address, bool secure);
+    void (*miss)(uint32_t slot, uint32_t source);
 } Callbacks;
 
 static const struct {
@@ -40,11 +41,6 @@ static void *caches;
 /* Where the helper that is running on this thread was called from, or 0. */
 static __thread uintptr_t host_pc;
 
-static Core *core_in_slot(uint32_t slot)
-{
-    return board.cores[slot < CLUSTER_CORES ? slot : board.options.cores[0] + slot - CLUSTER_CORES];
-}
-
 static void on_violation(uint32_t slot, const char *kind, uint64_t address, const char *text)
 {
     Core *core = core_in_slot(slot);
@@ -60,6 +56,12 @@ static void on_violation(uint32_t slot, const char *kind, uint64_t address, cons
 static void on_snoop_hit(uint32_t slot, uint64_t address, bool secure)
 {
     trace_snoop_hit(slot / CLUSTER_CORES, address, secure);
+}
+
+static void on_miss(uint32_t slot, uint32_t source)
+{
+    core_in_slot(slot)->activity.misses[source]++;
+    timing_stall(core_in_slot(slot));
 }
 
 /* The TLB entry for an address in memory, or NULL for a device or an access that is about to fault. */
@@ -159,32 +161,49 @@ void HELPER(baton_maintain)(CPUARMState *env, uint32_t operand, uint32_t encodin
     host_pc = 0;
 }
 
+/* One of the library's tables of functions, each of which starts with its version. */
+const void *caches_interface(const char *symbol, uint32_t version)
+{
+    const char *path = board.options.cache_model;
+    void *library = dlopen(path, RTLD_NOW);
+    const uint32_t *interface = library ? dlsym(library, symbol) : NULL;
+
+    if (!interface) {
+        board_fail("cannot load the cache model: %s", dlerror());
+    }
+    if (*interface != version) {
+        board_fail("%s has version %u of %s, and this board needs %u", path, *interface, symbol, version);
+    }
+    return interface;
+}
+
 void caches_create(void)
 {
     const char *path = board.options.cache_model;
     uint32_t ccsidr[CLUSTERS][2];
-    void *library;
 
     if (!path) {
         return;
     }
-    library = dlopen(path, RTLD_NOW);
-    model = library ? dlsym(library, "BATON_CACHE_MODEL") : NULL;
-    if (!model) {
-        board_fail("cannot load the cache model: %s", dlerror());
-    }
-    if (model->version != INTERFACE_VERSION) {
-        board_fail("%s has interface version %u, and this board needs %d", path, model->version, INTERFACE_VERSION);
-    }
+    model = caches_interface("BATON_CACHE_MODEL", INTERFACE_VERSION);
     FOR_EACH_CORE(core) {
         ccsidr[core->cluster][0] = core->cpu.ccsidr[0];
         ccsidr[core->cluster][1] = core->cpu.ccsidr[2];
     }
-    caches = model->create(ccsidr, (Callbacks){ on_violation, on_snoop_hit });
+    caches = model->create(ccsidr, (Callbacks){ on_violation, on_snoop_hit, on_miss });
     if (!caches) {
         board_fail("%s cannot model this board's caches", path);
     }
-    board.caching = true;
+    board.caching = !board.options.fast_forward;
+}
+
+/* The caches have seen nothing so far. They are empty, which is a state that hardware could be in. */
+void caches_start(void)
+{
+    if (!board.caching) {
+        board.caching = true;
+        tb_flush(current_cpu);
+    }
 }
 
 void caches_reset(void)

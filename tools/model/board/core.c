@@ -55,6 +55,7 @@ void core_power_off(Core *core)
     }
     timer_del(core->cpu.pmu_timer);
     caches_core_power(core, false);
+    timing_core_power(core, false);
     meter_power(core, false);
 }
 
@@ -84,6 +85,7 @@ void core_power_on(Core *core)
     cs->halted = false;
     cpu->power_state = PSCI_ON;
     caches_core_power(core, true);
+    timing_core_power(core, true);
     meter_power(core, true);
 }
 

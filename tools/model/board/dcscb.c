@@ -37,6 +37,7 @@ static void settle_cluster(unsigned cluster)
     if (in_reset && !cluster_in_reset[cluster]) {
         registers_reset_cluster(cluster);
         caches_cluster_off(cluster);
+        timing_cluster_off(cluster);
     }
     cluster_in_reset[cluster] = in_reset;
 }

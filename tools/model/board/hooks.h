@@ -17,6 +17,11 @@ void baton_hook_abandon(CPUState *cs);
 void baton_hook_device(CPUState *cs);
 /* Fills in the memory attributes that a section or page descriptor gives. */
 void baton_hook_short_descriptor(CPUState *cs, int el, uint32_t descriptor, struct GetPhysAddrResult *result);
+/* Whether the run is in modelled time. If so, the next three give the virtual clock and the PMU's two counts. */
+bool baton_is_timed(void);
+int64_t baton_hook_now(void);
+uint64_t baton_hook_cycles(CPUState *cs);
+uint64_t baton_hook_instructions(CPUState *cs);
 /* Runs all cores in turn, for ever. */
 G_NORETURN void baton_schedule(void);
 

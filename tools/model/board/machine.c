@@ -29,6 +29,7 @@
 #define GIC 0x2c000000
 #define CCI 0x2c090000
 #define DCSCB 0x60000000
+#define SPC 0x7fff0000
 #define DRAM 0x80000000
 #define DRAM_SIZE (2 * GiB)
 /* Junk in all of DRAM would make the host commit 2 GiB. The top is where firmware lives. */
@@ -152,10 +153,12 @@ static void machine_init(MachineState *machine)
     gic_create(GIC);
     cci_create(CCI);
     dcscb_create(DCSCB);
+    spc_create(SPC);
     trace_create(TUBES);
     create_motherboard();
     meter_create();
     caches_create();
+    timing_create();
     report_create();
 }
 
@@ -165,6 +168,7 @@ static void machine_reset(MachineState *machine, ShutdownCause cause)
     caches_reset();
     gic_reset();
     cci_reset();
+    spc_reset();
     image_load(cpu_get_address_space(first_cpu, ARMASIdx_S));
     dcscb_reset();
 }

@@ -18,5 +18,7 @@ arm_ss.add(files(
   'registers.c',
   'report.c',
   'schedule.c',
+  'spc.c',
+  'timing.c',
   'trace.c',
 ), cc.find_library('dl', required: false))

@@ -37,9 +37,19 @@ static uint64_t firmware_count(const Meter *meter, Event event)
            count_at(meter, LEVEL_SERVICE, event);
 }
 
+uint64_t meter_total(const Core *core, Event event)
+{
+    return firmware_count(&core->meter, event) + count_at(&core->meter, LEVEL_GUEST, event);
+}
+
 uint64_t meter_instructions(const Core *core)
 {
-    return firmware_count(&core->meter, EVENT_INSTRUCTION) + count_at(&core->meter, LEVEL_GUEST, EVENT_INSTRUCTION);
+    return meter_total(core, EVENT_INSTRUCTION);
+}
+
+uint64_t meter_guest_instructions(const Core *core)
+{
+    return count_at(&core->meter, LEVEL_GUEST, EVENT_INSTRUCTION);
 }
 
 static void read_columns(const Meter *meter, uint64_t *values)
@@ -142,6 +152,8 @@ static void after_exception(ARMCPU *cpu, void *unused)
     Meter *meter = &core->meter;
     Level from = meter->level, to = current_level(&cpu->env);
 
+    core->activity.exceptions++;
+    timing_stall(core);
     change_level(core, to);
     if (from == LEVEL_GUEST && to != LEVEL_GUEST) {
         meter->ran_guest = true;
@@ -183,6 +195,8 @@ void baton_hook_abandon(CPUState *cs)
 void baton_hook_device(CPUState *cs)
 {
     core_of(cs)->meter.recent[EVENT_DEVICE]++;
+    timing_stall(core_of(cs));
+    timing_observe(core_of(cs));
 }
 
 /* Translated code serves every mapping of its page, so only the offset in the page is known when it is made. */

@@ -29,6 +29,8 @@ static Number numbers[] = {
     { "dead-count", &board.options.dead_count, 0, 0, UINT64_MAX, "How many releases fail; 0 for all" },
     { "meter-events", &board.options.meter_events, 0, 0, 1, "Also log guest exits and entries, resets and TUBEs" },
     { "meter-blocks", &board.options.meter_blocks, 0, 0, 1, "Also log each block of firmware instructions" },
+    { "fast-forward", &board.options.fast_forward, 0, 0, 1, "Leave the cache model off until the guest's first mark" },
+    { "level-change-ns", &board.options.level_change_ns, 0, 0, INT32_MAX, "How long a change of frequency takes" },
 };
 
 static Text texts[] = {
@@ -37,6 +39,10 @@ static Text texts[] = {
     { "meter", &board.options.meter, "File for the meter's log" },
     { "marks", &board.options.marks, "Addresses for the meter to log, separated by colons" },
     { "cache-model", &board.options.cache_model, "The cache model's shared library" },
+    { "timing", &board.options.timing, "The timing profile, for a run in modelled time" },
+    { "assumed", &board.options.assumed, "What to multiply the profile's assumed parameters by" },
+    { "big-levels", &board.options.levels[0], "The ratings of the Cortex-A15s' frequency levels" },
+    { "little-levels", &board.options.levels[1], "The ratings of the Cortex-A7s' frequency levels" },
 };
 
 static void set_number(Object *machine, Visitor *visitor, const char *name, void *opaque, Error **errp)

@@ -41,7 +41,9 @@ static void write_report(void)
         caches_report(file, core);
         fputc('}', file);
     }
-    fprintf(file, "],\n\"violations\":[%s],\n\"violation_count\":%" PRIu64 "}\n", listed->str, violation_count);
+    fprintf(file, "],\n\"violations\":[%s],\n\"violation_count\":%" PRIu64, listed->str, violation_count);
+    timing_report(file);
+    fputs("}\n", file);
 }
 
 static void finish(Notifier *notifier, void *unused)

@@ -5,6 +5,9 @@
  * QEMU's own loop moves to the next core whenever the host interrupts it, and otherwise only every 100 ms. Here a turn
  * is a fixed number of instructions, or ends at WFI, WFE or YIELD, and an interrupted turn carries on. The order then
  * depends on the program alone, and cores interleave finely enough to contend for locks.
+ *
+ * In modelled time the timing model chooses each turn. Timers then fire only between turns, so that the host's
+ * interruptions still change nothing.
  */
 #include "qemu/osdep.h"
 #include "baton.h"
@@ -79,7 +82,8 @@ static bool choose_core(void)
     return false;
 }
 
-static void run_current(int64_t limit)
+/* Returns whether the core ran a WFE or YIELD. */
+static bool run_current(int64_t limit)
 {
     CPUState *cs = CPU(board.cores[current]);
     int64_t before = icount_get_raw();
@@ -102,6 +106,15 @@ static void run_current(int64_t limit)
     if (result == EXCP_DEBUG) {
         cpu_handle_guest_debug(cs);
     }
+    return result == EXCP_YIELD;
+}
+
+/* A timer need not wake a core, and the main loop must still get its turn. */
+static void give_way(void)
+{
+    qemu_mutex_unlock_iothread();
+    sched_yield();
+    qemu_mutex_lock_iothread();
 }
 
 static void skip_time(int64_t ns)
@@ -109,26 +122,67 @@ static void skip_time(int64_t ns)
     seqlock_write_lock(&timers_state.vm_clock_seqlock, &timers_state.vm_clock_lock);
     qatomic_set_i64(&timers_state.qemu_icount_bias, timers_state.qemu_icount_bias + ns);
     seqlock_write_unlock(&timers_state.vm_clock_seqlock, &timers_state.vm_clock_lock);
+    give_way();
+}
 
-    /* A timer need not wake a core, and the main loop must still get its turn. */
-    qemu_mutex_unlock_iothread();
-    sched_yield();
-    qemu_mutex_lock_iothread();
+/* The next two each take one step, and return false if there is nothing to do until the host does something. */
+static bool step_counted(void)
+{
+    int64_t deadline = next_deadline();
+
+    if (deadline == 0) {
+        icount_handle_deadline();
+    } else if (choose_core()) {
+        run_current(MIN(turn_left, icount_round(deadline)));
+    } else if (deadline < HORIZON_NS) {
+        skip_time(deadline);
+    } else {
+        return false;
+    }
+    return true;
+}
+
+static bool step_timed(void)
+{
+    int64_t deadline;
+    uint32_t awake = 0;
+    Core *core = board.cores[current];
+
+    if (turn_left > 0 && is_awake(current)) {
+        bool yielded = run_current(turn_left);
+
+        if (turn_left <= 0 || timing_turn_is_over()) {
+            turn_left = 0;
+            timing_end_turn(core, yielded);
+        }
+        return true;
+    }
+    deadline = next_deadline();
+    if (deadline == 0) {
+        icount_handle_deadline();
+        return true;
+    }
+    for (unsigned index = 0; index < board.core_count; index++) {
+        awake |= is_awake(index) << core_slot(board.cores[index]);
+    }
+    if (!awake && deadline == HORIZON_NS) {
+        return false;
+    }
+    core = timing_start_turn(awake, deadline, &turn_left);
+    if (core) {
+        current = CPU(core)->cpu_index;
+    } else if (!awake) {
+        give_way();
+    }
+    return true;
 }
 
 void baton_schedule(void)
 {
-    for (;;) {
-        bool running = serve_requests();
-        int64_t deadline = next_deadline();
+    bool (*step)(void) = baton_is_timed() ? step_timed : step_counted;
 
-        if (running && deadline == 0) {
-            icount_handle_deadline();
-        } else if (running && choose_core()) {
-            run_current(MIN(turn_left, icount_round(deadline)));
-        } else if (running && deadline < HORIZON_NS) {
-            skip_time(deadline);
-        } else {
+    for (;;) {
+        if (!serve_requests() || !step()) {
             qemu_cond_wait_iothread(first_cpu->halt_cond);
         }
     }

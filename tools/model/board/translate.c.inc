@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* What the translator adds for the meter and the cache model. With both off it adds nothing. */
+/* What the translator adds for the meter, the cache model and modelled time. With all off it adds nothing. */
 #include "hw/arm/baton/baton.h"
 
 static void baton_gen_count(Event event)
@@ -35,6 +35,38 @@ static void baton_gen_access(TCGv address, int mmu_index, MemOp operation, bool 
         uint32_t access = memop_size(operation) | (store ? ACCESS_STORE : 0) | mmu_index << ACCESS_MMU_INDEX_SHIFT;
 
         gen_helper_baton_access(cpu_env, address, tcg_constant_i32(access));
+    }
+}
+
+/* Counts a load that takes its address from the instruction before it, if that was a load too. */
+static void baton_gen_load(int rn, int rt)
+{
+    if (baton_is_timed() && board.caching) {
+        TCGv_i64 position = tcg_temp_new_i64(), wanted = tcg_temp_new_i64(), value = tcg_temp_new_i64();
+
+        tcg_gen_ld_i64(position, cpu_env, CORE_OFFSET(meter.recent[EVENT_INSTRUCTION]));
+        tcg_gen_shli_i64(position, position, 4);
+        tcg_gen_addi_i64(wanted, position, rn);
+        tcg_gen_ld_i64(value, cpu_env, CORE_OFFSET(last_load));
+        tcg_gen_setcond_i64(TCG_COND_EQ, wanted, wanted, value);
+        tcg_gen_ld_i64(value, cpu_env, CORE_OFFSET(activity.dependent_loads));
+        tcg_gen_add_i64(value, value, wanted);
+        tcg_gen_st_i64(value, cpu_env, CORE_OFFSET(activity.dependent_loads));
+        tcg_gen_addi_i64(position, position, 16 + rt);
+        tcg_gen_st_i64(position, cpu_env, CORE_OFFSET(last_load));
+        tcg_temp_free_i64(position);
+        tcg_temp_free_i64(wanted);
+        tcg_temp_free_i64(value);
+    }
+}
+
+/* DBG is a hint to a debug system, which a core without one ignores. Only its unconditional ARM form is a mark. */
+static void baton_gen_hint(uint32_t instruction)
+{
+    uint32_t option = instruction - 0xe320f0f0;
+
+    if (baton_is_timed() && option <= MARK_WARM_UP) {
+        gen_helper_baton_window(cpu_env, tcg_constant_i32(option));
     }
 }
 

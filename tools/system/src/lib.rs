@@ -15,7 +15,7 @@ mod system;
 
 pub use error::{Error, Result};
 pub use link::Segment;
-pub use manifest::STOCK_MANIFEST;
+pub use manifest::{STOCK_MANIFEST, Text};
 pub use program::{Program, function_name};
 pub use route::{Numbers, Route, Trap};
 pub use size::Size;

@@ -72,6 +72,8 @@ pub enum Model {
     Dcscb,
     /// The CCI-400 interconnect.
     Cci400,
+    /// The serial power controller, which sets each cluster's frequency.
+    Spc,
 }
 
 /// A memory-mapped device.

@@ -29,6 +29,7 @@ pub const VE: Board = Board {
     power_devices: &[
         Device::page("sysreg", Model::SystemRegisters, 0x1C01_0000, &[]),
         Device::page("dcscb", Model::Dcscb, 0x6000_0000, &[]),
+        Device::page("spc", Model::Spc, 0x7FFF_0000, &[]),
         Device { name: "cci", model: Model::Cci400, span: Span::new(0x2C09_0000, 0x1_0000), interrupts: &[] },
     ],
 };

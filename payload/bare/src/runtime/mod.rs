@@ -11,3 +11,4 @@ pub mod memory;
 pub mod mmio;
 pub mod smp;
 pub mod time;
+pub mod window;

@@ -31,7 +31,7 @@ pub(crate) fn command(emulator: &Path, options: &RunOptions, image: &Image, fold
     let dram_mebibytes = board.dram.wrapping_neg() >> 20;
     qemu.args(["-nodefaults", "-no-user-config", "-display", "none", "-m", &dram_mebibytes.to_string()]);
     qemu.args(["-serial", "chardev:console", "-serial", "chardev:log"]);
-    if options.emulator.deterministic {
+    if options.emulator.is_deterministic() {
         qemu.args(["-icount", "shift=4,sleep=off", "-rtc", "base=2020-01-01,clock=vm"]);
     }
     if options.emulator.no_reboot {

@@ -1,16 +1,18 @@
 //! The dual-cluster model.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::Result;
 use baton_hal::board::{Board, VE};
+use baton_timing::profile::Level;
 
 use super::arguments::{Properties, drive};
 use super::interface::Machine;
 use crate::emulator;
 use crate::image::Image;
-use crate::options::RunOptions;
+use crate::options::{EmulatorOptions, RunOptions};
 
 /// The file in a run's folder where the model leaves its report.
 pub(crate) const MODEL_REPORT: &str = "model.json";
@@ -37,8 +39,9 @@ impl Machine for Ve {
         if let Some(trace) = &settings.trace {
             machine = machine.set("trace", trace);
         }
-        // A trace shows snoop hits, which only the cache model knows.
-        if settings.check_caches || settings.trace.is_some() {
+        machine = clocks(machine, settings, folder)?;
+        // A trace shows snoop hits, and modelled time prices misses, which only the cache model knows.
+        if settings.check_caches || settings.trace.is_some() || settings.is_timed() {
             machine = machine.set("cache-model", emulator::cache_model()?);
         }
         for (key, value) in &settings.model {
@@ -52,4 +55,22 @@ impl Machine for Ve {
         }
         Ok(())
     }
+}
+
+/// Gives the board its frequency levels, which it has in any run, and in a timed one the whole profile.
+fn clocks(machine: Properties, settings: &EmulatorOptions, folder: &Path) -> Result<Properties> {
+    let file = settings.timing_profile.clone().unwrap_or_default();
+    // The board rejects a factor that is not a number.
+    let factor = settings.model.iter().rfind(|(key, _)| key == "assumed").and_then(|(_, value)| value.parse().ok());
+    let profile = file.profile(factor.unwrap_or(1.0));
+    let rating = |it: &Level| format!("{}/{}/{:.0}/{:.0}", it.mhz, it.capacity, it.core_power, it.cluster_power);
+    let [big, little] = profile.clusters.map(|cluster| Vec::from_iter(cluster.levels.iter().map(rating)).join(":"));
+    let change = format!("{:.0}", profile.level_change_us * 1000.0);
+    let machine = machine.set("big-levels", big).set("little-levels", little).set("level-change-ns", change);
+    if !settings.is_timed() {
+        return Ok(machine);
+    }
+    let copy = folder.join("timing.toml");
+    fs::write(&copy, file.text())?;
+    Ok(machine.set("timing", copy))
 }

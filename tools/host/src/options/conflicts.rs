@@ -36,10 +36,14 @@ impl RunOptions {
             ("--service", !system.services.is_empty(), firmware, needs_firmware),
             ("--trace", emulator.trace.is_some(), model, &needs_model),
             ("--check-caches", emulator.check_caches, model, &needs_model),
+            ("--timing", emulator.is_timed(), model, &needs_model),
             ("--model", !emulator.model.is_empty(), model, &needs_model),
         ];
         if let Some((option, .., need)) = rules.iter().find(|(_, given, possible, _)| *given && !possible) {
             refuse!("{option} needs {need}");
+        }
+        if emulator.deterministic && emulator.is_timed() {
+            refuse!("--deterministic counts one tick per instruction, and --timing does not; it is deterministic too");
         }
         self.check_outputs([&emulator.report, &emulator.trace].into_iter().flatten())
     }
@@ -75,7 +79,8 @@ impl RunOptions {
 
     fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
         let guest = &self.guest;
-        let single = [&guest.kernel, &guest.initrd, &guest.dtb, &guest.disk, &self.system.manifest];
+        let profile = self.emulator.timing_profile.as_ref().map_or(&None, |file| &file.path);
+        let single = [&guest.kernel, &guest.initrd, &guest.dtb, &guest.disk, &self.system.manifest, profile];
         let services = self.system.services.iter().map(|(_, path)| path);
         single.into_iter().flatten().chain(services).chain(guest.files.iter().map(|file| &file.host))
     }

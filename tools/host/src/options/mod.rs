@@ -2,6 +2,7 @@
 
 mod conflicts;
 mod platform;
+mod timing;
 mod values;
 
 use std::ffi::OsString;
@@ -14,6 +15,7 @@ use clap::{Args, Command, FromArgMatches};
 
 use crate::Refusal;
 pub use conflicts::is_one_file;
+pub use timing::ProfileFile;
 pub use values::{Cluster, Cores, GuestFile, LogLevel, Mode, Period, Policy, Target, Topology, board};
 use values::{assignment, memory, number, package, seconds};
 
@@ -119,6 +121,12 @@ pub struct EmulatorOptions {
     /// Count one tick per instruction, so that every run is the same
     #[arg(long)]
     pub deterministic: bool,
+    /// Run deterministically in modelled time, where big is fast and LITTLE is frugal, and report the energy
+    #[arg(long)]
+    pub timing: bool,
+    /// The parameters of modelled time; implies --timing [default: what `baton timing-profile` prints]
+    #[arg(long, value_name = "FILE")]
+    pub timing_profile: Option<ProfileFile>,
     /// Seeds the junk in a core that comes out of reset
     #[arg(long, value_name = "N", default_value = "1", value_parser = number::<u64>)]
     pub seed: u64,

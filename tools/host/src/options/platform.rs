@@ -8,7 +8,7 @@ impl RunOptions {
     /// The firmware's settings, but for the guest's addresses.
     pub(crate) fn platform(&self) -> Platform {
         let system = &self.system;
-        Platform {
+        let platform = Platform {
             period: match system.switch_every {
                 Period::Ticks(ticks) => ticks.into(),
                 Period::Never => 0,
@@ -27,12 +27,13 @@ impl RunOptions {
             policy: match system.effective_policy() {
                 Policy::Periodic => ipc::Policy::Periodic,
                 Policy::Request => ipc::Policy::Request,
-                Policy::Governor => ipc::Policy::Governor,
+                Policy::Governor | Policy::Frugal => ipc::Policy::Governor,
                 Policy::GovernorPerCpu => ipc::Policy::GovernorPerCpu,
             },
             log_level: system.log_level as u8,
             tracing: self.emulator.trace.is_some(),
             ..Platform::DEFAULT
-        }
+        };
+        if system.effective_policy() == Policy::Frugal { platform.frugal() } else { platform }
     }
 }

@@ -94,6 +94,8 @@ pub enum Policy {
     Governor,
     /// The governor, for each CPU on its own
     GovernorPerCpu,
+    /// Choose the cluster and the frequency that keep up with the load for the least energy
+    Frugal,
 }
 
 /// What the guest is told of its CPUs in MP mode.

@@ -161,6 +161,7 @@ fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> R
     struct ModelReport {
         cores: Vec<Core>,
         violations: Vec<Value>,
+        timing: Option<baton_timing::Report>,
         #[serde(flatten)]
         rest: Map<String, Value>,
     }
@@ -168,6 +169,7 @@ fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> R
         let model: ModelReport = serde_json::from_slice(&fs::read(path).context("the model left no report")?)
             .context("the model's report cannot be read")?;
         (report.cores, report.violations, report.model) = (model.cores, model.violations, model.rest);
+        report.timing = model.timing;
     }
     Ok(())
 }

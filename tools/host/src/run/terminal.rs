@@ -24,7 +24,7 @@ const fn control(letter: u8) -> u8 {
 /// What standard input is, as far as this run should use it.
 pub(super) fn input(options: &RunOptions) -> Input {
     // When input arrives is up to the host, so a run that is meant to repeat takes none.
-    if options.emulator.deterministic && options.guest.exec.is_some() {
+    if options.emulator.is_deterministic() && options.guest.exec.is_some() {
         return Input::None;
     }
     if !io::stdin().is_terminal() {

@@ -103,7 +103,7 @@ fn device(device: &Device) -> Option<DeviceTreeNode> {
             .with("max-frequency", 12_000_000u32)
             .with_flag("non-removable"),
         Model::VirtioMmio => named("virtio").with("compatible", "virtio,mmio").with_flag("dma-coherent"),
-        Model::PowerGpio | Model::SystemRegisters | Model::Dcscb | Model::Cci400 => return None,
+        Model::PowerGpio | Model::SystemRegisters | Model::Dcscb | Model::Cci400 | Model::Spc => return None,
     };
     Some(
         described

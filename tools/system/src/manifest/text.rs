@@ -1,4 +1,4 @@
-//! A manifest's text, however it was saved, and errors that point into it.
+//! The text of a manifest or another TOML file, however it was saved, and errors that point into it.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -17,20 +17,24 @@ const MAX_QUOTED: usize = 200;
 /// Bytes of a [`Text`].
 pub type At = Range<usize>;
 
-/// A manifest in UTF-8, with Unix line ends.
+/// A TOML file in UTF-8, with Unix line ends.
 #[derive(Clone, Debug)]
 pub struct Text {
+    /// What errors call it.
     pub name: String,
     /// What its paths are relative to.
     pub folder: PathBuf,
+    /// All of it.
     pub content: String,
 }
 
 impl Text {
+    /// The default manifest.
     pub fn stock() -> Self {
         Self { name: "services/system.toml".into(), folder: PathBuf::new(), content: STOCK_MANIFEST.into() }
     }
 
+    /// Reads a file in UTF-8 or UTF-16, with any line ends.
     pub fn open(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         let mut bytes = Vec::new();
@@ -38,7 +42,7 @@ impl Text {
             .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
             .map_err(|cause| Error(format!("{name}: {cause}")))?;
         if bytes.len() as u64 > MAX_BYTES {
-            return Err(Error(format!("{name}: the file is too large: a manifest is at most 1 MiB")));
+            return Err(Error(format!("{name}: the file is too large: it can be at most 1 MiB")));
         }
         let (content, is_whole) = decode(&bytes);
         let content = content.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n");

@@ -1,0 +1,62 @@
+//! Modelled time, and the profile that it is run with.
+
+use std::path::PathBuf;
+
+use baton_system::Text;
+use baton_timing::{Profile, profile};
+use clap::builder::{PathBufValueParser, TypedValueParser, ValueParserFactory};
+
+use super::EmulatorOptions;
+
+/// A timing profile that is known to be valid. It is read once, with the options, so it may come from a pipe.
+#[derive(Clone, Debug)]
+pub struct ProfileFile {
+    /// None for TC2's.
+    pub(super) path: Option<PathBuf>,
+    text: String,
+}
+
+impl ProfileFile {
+    /// Reads and checks a profile.
+    pub fn open(path: PathBuf) -> baton_system::Result<Self> {
+        let text = Text::open(&path)?;
+        Profile::parse(&text.content, 1.0).map_err(|problem| text.error(problem.at, problem.cause))?;
+        Ok(Self { path: Some(path), text: text.content })
+    }
+
+    /// Its text, in UTF-8.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Its parameters, with the assumed ones multiplied by `assumed`.
+    pub fn profile(&self, assumed: f64) -> Profile {
+        Profile::parse(&self.text, assumed).expect("it was checked when it was opened")
+    }
+}
+
+impl Default for ProfileFile {
+    fn default() -> Self {
+        Self { path: None, text: profile::TC2.into() }
+    }
+}
+
+impl ValueParserFactory for ProfileFile {
+    type Parser = clap::builder::ValueParser;
+
+    fn value_parser() -> Self::Parser {
+        PathBufValueParser::new().try_map(Self::open).into()
+    }
+}
+
+impl EmulatorOptions {
+    /// Whether the run is in modelled time.
+    pub fn is_timed(&self) -> bool {
+        self.timing || self.timing_profile.is_some()
+    }
+
+    /// Whether the host's clock has no say in the run.
+    pub fn is_deterministic(&self) -> bool {
+        self.deterministic || self.is_timed()
+    }
+}
