@@ -24,6 +24,8 @@ pub mod control {
     pub const LITTLE: u32 = 0x14;
     /// Reads as 1 if vCPUs can move.
     pub const CAN_SWITCH: u32 = 0x18;
+    /// The MHz of the caller's cluster. [`frequency::serve`](crate::frequency::serve) answers this one.
+    pub const FREQUENCY: u32 = 0x1C;
 }
 
 /// The handles that serving takes.

@@ -2,9 +2,13 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+pub mod frequency;
+pub mod frugal;
 pub mod governor;
 pub mod interface;
+pub mod load;
 
+use frugal::Frugal;
 use governor::Governor;
 use interface::Interface;
 use ipc::protocol::context::Migration;
@@ -19,15 +23,19 @@ ipc::needs! {
     VCPUS: Vcpu = "vcpus", OBSERVE;
     /// To show the state when the user asks.
     LOG: Log = "log", USE;
+    /// To choose frequencies.
+    CLOCKS: Frequency = "frequency", USE | OPTIONAL;
 }
 
 /// When a switch finds another under way, it is tried again after this many ticks, or a period if that is less.
 const RETRY_TICKS: u64 = 100_000;
 
+#[expect(clippy::large_enum_variant, reason = "there is one, and no heap")]
 enum Rule {
     Periodic,
     OnRequest,
     Governed(Governor),
+    Frugal(Frugal),
 }
 
 /// The service.
@@ -46,8 +54,19 @@ impl Service for Policy {
 
     fn start(kernel: &mut impl Kernel, setup: &Setup) -> Self {
         let platform = setup.platform;
+        let mut period = if platform.period == 0 { Platform::DEFAULT.period } else { platform.period };
         let rule = match platform.policy {
             _ if platform.mode != Mode::Switch => Rule::OnRequest,
+            _ if platform.is_frugal() => match Frugal::new(kernel, &platform, VCPUS, CLOCKS) {
+                Some(frugal) => {
+                    period = frugal::period(&platform);
+                    Rule::Frugal(frugal)
+                }
+                None => {
+                    log::warn!("there are no frequency levels, or `frequency` is not granted: acting as the governor");
+                    Rule::Governed(Governor::new(&platform, governor::Scope::Cluster))
+                }
+            },
             ipc::Policy::Periodic if platform.period != 0 => Rule::Periodic,
             ipc::Policy::Periodic | ipc::Policy::Request => Rule::OnRequest,
             ipc::Policy::Governor => Rule::Governed(Governor::new(&platform, governor::Scope::Cluster)),
@@ -56,7 +75,7 @@ impl Service for Policy {
         let mut policy = Self {
             interface: Interface { platform, context: CONTEXT, vcpus: VCPUS, log: LOG },
             rule,
-            period: if platform.period == 0 { Platform::DEFAULT.period } else { platform.period },
+            period,
             jitter: platform.jitter_seed,
             due: 0,
         };
@@ -71,7 +90,8 @@ impl Service for Policy {
     fn handle(&mut self, kernel: &mut impl Kernel, origin: Origin, event: Event) -> Reply {
         match event {
             Event::Timer => self.tick(kernel),
-            _ => self.interface.serve(kernel, origin, event),
+            _ => frequency::serve(kernel, CLOCKS, origin, event)
+                .unwrap_or_else(|| self.interface.serve(kernel, origin, event)),
         }
     }
 }
@@ -82,6 +102,7 @@ impl Policy {
         let migration = match &mut self.rule {
             Rule::Periodic => self.interface.cluster(kernel).map(|cluster| Migration::all(cluster.other())),
             Rule::Governed(governor) => governor.sample(kernel, VCPUS, now),
+            Rule::Frugal(frugal) => frugal.sample(kernel, now),
             Rule::OnRequest => return Reply::Done,
         };
         let reply = migration.map(|migration| self.interface.migrate(kernel, migration));

@@ -71,7 +71,7 @@ fn check_and_run_refuse_a_bad_manifest_or_program_by_name() {
 }
 
 #[test]
-fn the_default_system_fails_without_any_one_of_its_grants_or_rights() {
+fn the_default_system_fails_without_any_one_of_its_grants_or_rights_but_the_optional() {
     let stock = System::open(None, BOARDS[0]).unwrap();
     let programs = baton_host::firmware::programs(&stock).unwrap();
     let folder = scratch();
@@ -98,8 +98,12 @@ fn the_default_system_fails_without_any_one_of_its_grants_or_rights() {
                 }
             };
             for less in rights.iter().map(without).chain([String::new()]) {
-                let error =
-                    check(before.to_owned() + &after.replacen(line, &less, 1)).map(drop).unwrap_err().to_string();
+                let linked = check(before.to_owned() + &after.replacen(line, &less, 1)).map(drop);
+                if (&*service.name, &*grant.name) == ("policy", "frequency") {
+                    assert_eq!(linked, Ok(()), "a manifest from before this grant must still link");
+                    continue;
+                }
+                let error = linked.unwrap_err().to_string();
                 let blames =
                     [format!("`{}` needs", service.name), format!("`{}`, which it is not granted", grant.name)];
                 assert!(blames.iter().all(|words| error.contains(words)), "{error}");

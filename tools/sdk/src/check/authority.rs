@@ -21,7 +21,7 @@ impl Holder<'_> {
     /// The part of `grant` that the program asks for, and so gets.
     pub fn rights(&self, grant: &Grant) -> Rights {
         let needs = self.program.needs().iter().filter(|need| need.name() == grant.name);
-        needs.fold(Rights::NONE, |rights, need| rights.and(need.rights))
+        needs.fold(Rights::NONE, |rights, need| rights.and(need.wanted()))
     }
 
     pub fn on_fault(&self) -> String {

@@ -55,7 +55,8 @@ fn the_stock_policy_can_reach_no_guest_register_and_no_memory() {
         let system = System::open(None, board).unwrap();
         let image = link(&system, &[]).unwrap();
         for held in image.service("policy").capabilities {
-            let is_harmless = matches!(held.kind, Kind::None | Kind::Endpoint | Kind::Timer | Kind::Log);
+            let is_harmless =
+                matches!(held.kind, Kind::None | Kind::Endpoint | Kind::Timer | Kind::Log | Kind::Frequency);
             assert!(is_harmless || (held.kind, held.rights) == (Kind::Vcpu, Rights::OBSERVE), "{held:?}");
         }
         let policy = Owner(system.services().iter().position(|service| service.name == "policy").unwrap() as u8);

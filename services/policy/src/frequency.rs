@@ -1,0 +1,23 @@
+//! The word of the control page through which the guest reads and sets its cluster's frequency.
+
+use crate::interface::control;
+use ipc::{Access, Event, Handle, Kernel, Level, Origin, Reply, kind};
+
+/// Answers `event` if it is an access to that word. It reads as 0 where there are no levels. A write of a level's MHz
+/// completes when that level is in force, and any other write is ignored.
+pub fn serve(kernel: &mut impl Kernel, clocks: Handle<kind::Frequency>, origin: Origin, event: Event) -> Option<Reply> {
+    let cluster = origin.core.cluster();
+    match event {
+        Event::Read(Access { offset: control::FREQUENCY, size: 4, .. }) => {
+            let rating = clocks.level(kernel, cluster).and_then(|level| clocks.rating(kernel, cluster, level));
+            Some(Reply::Value(rating.map_or(0, |rating| rating.mhz)))
+        }
+        Event::Write(Access { offset: control::FREQUENCY, size: 4, value, .. }) => {
+            let level = Level::all().find(|&it| clocks.rating(kernel, cluster, it).is_some_and(|it| it.mhz == value));
+            let Some(level) = level else { return Some(Reply::Done) };
+            let is_in_force = clocks.set(kernel, cluster, level) && clocks.level(kernel, cluster) == Some(level);
+            Some(if is_in_force { Reply::Done } else { Reply::Retry })
+        }
+        _ => None,
+    }
+}
