@@ -19,7 +19,7 @@ pub struct ProfileFile {
 impl ProfileFile {
     /// Reads and checks a profile.
     pub fn open(path: PathBuf) -> baton_system::Result<Self> {
-        let text = Text::open(&path)?;
+        let text = Text::open_as("a timing profile", &path)?;
         Profile::parse(&text.content, 1.0).map_err(|problem| text.error(problem.at, problem.cause))?;
         Ok(Self { path: Some(path), text: text.content })
     }

@@ -34,15 +34,20 @@ impl Text {
         Self { name: "services/system.toml".into(), folder: PathBuf::new(), content: STOCK_MANIFEST.into() }
     }
 
-    /// Reads a file in UTF-8 or UTF-16, with any line ends.
+    /// Reads a manifest.
     pub fn open(path: &Path) -> Result<Self> {
+        Self::open_as("a manifest", path)
+    }
+
+    /// Reads a file in UTF-8 or UTF-16, with any line ends. Errors call it `what`.
+    pub fn open_as(what: &str, path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
             .map_err(|cause| Error(format!("{name}: {cause}")))?;
         if bytes.len() as u64 > MAX_BYTES {
-            return Err(Error(format!("{name}: the file is too large: it can be at most 1 MiB")));
+            return Err(Error(format!("{name}: the file is too large: {what} is at most 1 MiB")));
         }
         let (content, is_whole) = decode(&bytes);
         let content = content.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n");
