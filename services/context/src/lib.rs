@@ -12,6 +12,7 @@ mod psci;
 mod reconcile;
 mod state;
 
+use core::hash::{Hash, Hasher};
 use ipc::protocol::context::Request;
 use ipc::{CoreId, Event, Kernel, MAX_CORES, MAX_VCPUS, Moved, Need, Origin, Platform, Reply, Service, Setup, VcpuId};
 use migration::Round;
@@ -33,6 +34,7 @@ ipc::needs! {
 }
 
 /// The service.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ContextManager {
     platform: Platform,
     vcpus: [Vcpu; MAX_VCPUS],
@@ -48,6 +50,16 @@ pub struct ContextManager {
     alarm: u64,
     /// From a fault to the next notification, which `recover` asks for: the event in hand may be a repeat.
     has_faulted: bool,
+    /// The core whose shutdown `recover` last asked for.
+    asked_again: Option<CoreId>,
+}
+
+/// Covers all that can change. Each `u64` in that is a reading of the counter, which the model checker relies on.
+impl Hash for ContextManager {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let Self { platform: _, vcpus, cores, round, survey, quiet_until, alarm, has_faulted, asked_again } = self;
+        (vcpus, cores, round, survey, quiet_until, alarm, has_faulted, asked_again).hash(hasher);
+    }
 }
 
 impl Service for ContextManager {
@@ -58,7 +70,17 @@ impl Service for ContextManager {
         let mut vcpus = [Vcpu::off(platform.boot_cluster); MAX_VCPUS];
         vcpus[VcpuId::BOOT.index()].life = Life::Booting;
         let cores = [Core::OFF; MAX_CORES];
-        Self { platform, vcpus, cores, round: None, survey: None, quiet_until: 0, alarm: u64::MAX, has_faulted: false }
+        Self {
+            platform,
+            vcpus,
+            cores,
+            round: None,
+            survey: None,
+            quiet_until: 0,
+            alarm: u64::MAX,
+            has_faulted: false,
+            asked_again: None,
+        }
     }
 
     #[inline(always)]
@@ -73,6 +95,11 @@ impl Service for ContextManager {
             Event::CoreUp => self.after(kernel, origin.core, |this, here, _| this.core_up(here)),
             Event::VcpuMoved(moved) => self.after(kernel, origin.core, |this, here, now| this.moved(moved, here, now)),
             Event::VcpuStopped(vcpu) => self.after(kernel, origin.core, |this, here, _| this.stopped(vcpu, here)),
+            // This may be the event that faulted, and then the core cannot count as up: it has been asked again.
+            Event::ShutdownRefused if self.asked_again.take_if(|core| *core == origin.core).is_some() => {
+                POWER.shutdown(kernel);
+                Reply::Done
+            }
             Event::ShutdownRefused => self.after(kernel, origin.core, Self::shutdown_refused),
             Event::Timer => self.after(kernel, origin.core, |this, _, _| this.alarm = u64::MAX),
             Event::Notified => self.after(kernel, origin.core, |this, _, _| this.has_faulted = false),
@@ -99,6 +126,11 @@ impl Service for ContextManager {
             if !self.round.is_some_and(|round| round.waiters.contains(id)) {
                 VCPUS.resume(kernel, id);
             }
+        }
+        // The fault may have come between counting this core as off and asking the kernel for that.
+        if self.cores[origin.core.index()] == (Core::Off { flushing: true }) {
+            POWER.shutdown(kernel);
+            self.asked_again = Some(origin.core);
         }
         self.alarm = 0;
         TIMER.notify_core(kernel, origin.core);
@@ -146,7 +178,8 @@ impl ContextManager {
         self.vcpus[vcpu.index()].life = Life::Off;
         self.cores[here.index()] = Core::SPENT;
         let twin = &mut self.cores[self.platform.core_for(vcpu, here.cluster().other()).index()];
-        if *twin == Core::Pulling {
+        // One that still seems to hold the vCPU is about to report the hand-over, and must not be counted on to stay up.
+        if matches!(twin, Core::Pulling | Core::Holding) {
             *twin = Core::SPENT;
         }
     }

@@ -7,7 +7,7 @@ use ipc::protocol::context::Migration;
 use ipc::{CoreId, Kernel, Mode, Origin, Reply, Set, VcpuId};
 
 /// The migration under way.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Round {
     migration: Migration,
     /// The vCPUs that are held until it is over.

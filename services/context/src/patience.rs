@@ -4,7 +4,7 @@
 const LOOKS_IN_A_SECOND: u8 = 8;
 
 /// A second, counted in looks and not read off the clock, so that a pause of the whole machine costs one look.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Patience {
     looks_left: u8,
     next_look: u64,

@@ -129,6 +129,8 @@ impl ContextManager {
         let state = self.cores[core.index()];
         let until = match state {
             Core::Fresh if !pass.wanted.contains(core) => 0,
+            // Nothing times its wake any more, and it may be dead. If it does turn up, it goes down again.
+            Core::Released if !pass.wanted.contains(core) => return self.cores[core.index()] = Core::OFF,
             Core::Lingering { until } => {
                 self.cores[core.index()] = Core::Delaying { until };
                 self.trace(kernel, "Flush Delay Start");
@@ -155,10 +157,20 @@ impl ContextManager {
     }
 
     /// While a vCPU waits, some core must stay up to release its core and to watch the timer. If all that are up are
-    /// spent, one that is not itself wanted stays: there is one, as CPU_ON was called from another vCPU's core.
+    /// spent, one stays that cannot come to be wanted itself, by a migration or because its twin is dead. There is one,
+    /// as CPU_ON was called from another vCPU's core.
     fn may_leave(&self, core: CoreId, pass: &Pass) -> bool {
-        let can_stay = |other, state: Core| state.is_up() && (state.is_in_use() || !pass.wanted.contains(other));
+        let can_stay = |other, state: Core| state.is_up() && (state.is_in_use() || !self.serves_a_starting_vcpu(other));
         pass.wanted.is_empty() || self.cores().any(|(other, state)| other != core && can_stay(other, state))
+    }
+
+    fn serves_a_starting_vcpu(&self, core: CoreId) -> bool {
+        let is_starting = |vcpu: &VcpuId| matches!(self.vcpus[vcpu.index()].life, Life::Starting(_));
+        self.platform
+            .vcpus()
+            .iter()
+            .filter(is_starting)
+            .any(|vcpu| self.platform.core_for(vcpu, core.cluster()) == core)
     }
 
     pub(crate) fn trace(&self, kernel: &mut impl Kernel, message: &str) {

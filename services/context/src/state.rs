@@ -5,7 +5,7 @@ use crate::patience::Patience;
 use ipc::{ClusterId, CoreId, Entry, VcpuId};
 
 /// Whether a vCPU is on, as PSCI sees it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Life {
     Off,
     /// The boot vCPU, before the guest's first instruction.
@@ -17,7 +17,7 @@ pub enum Life {
     Stopping,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Vcpu {
     pub life: Life,
     /// The cluster that it should be in, now or when it is next on.
@@ -33,7 +33,7 @@ impl Vcpu {
 }
 
 /// A core goes through these in order, and gets one vCPU at most on the way.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Core {
     /// In reset, or on its way there while `flushing`.
     Off {

@@ -1,194 +1,141 @@
-//! A machine in which every step that could happen next is a choice: the kernel's rules for vCPUs, the real power
-//! service, and a reset controller that takes its time. It panics where the real kernel would stop the service.
+//! The real context manager in a machine where every step that could happen next is a choice.
 
+use crate::board::Power;
+use crate::kernel::{Core, Notification, Report, Tripwire, Vcpu, World};
 use baton_context::ContextManager;
-use baton_secure::{Boot, PowerDriver, PowerService, Shape};
-use ipc::abi::Operation;
+use ipc::protocol::context::Request;
 use ipc::*;
-use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 pub const RAM: u32 = 0x8000_0000;
+pub const CPU_OFF: u32 = 0x8400_0002;
+pub const CPU_ON: u32 = 0x8400_0003;
+pub const AFFINITY_INFO: u32 = 0x8400_0004;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Power {
-    #[default]
-    Reset,
-    Booting,
-    Up,
-    Flushing,
+pub fn psci(arguments: [u32; 4]) -> Event {
+    Event::Hypercall(Hypercall { immediate: 0, arguments })
 }
 
-#[derive(Default)]
-pub struct Board {
-    pub cores: [Cell<Power>; MAX_CORES],
-    /// The cores that ignore a release.
-    pub dead: Set<CoreId>,
+pub fn call(request: Request) -> Event {
+    Event::Call(Call::new(&request.encode(), RawHandle::NONE))
 }
 
-impl PowerDriver for Board {
-    fn new(_: Shape) -> Self {
-        Self::default()
-    }
-    fn release(&self, core: CoreId) {
-        let state = &self.cores[core.index()];
-        assert!(matches!(state.get(), Power::Reset | Power::Booting), "{core:?} was released while {:?}", state.get());
-        if !self.dead.contains(core) {
-            state.set(Power::Booting);
-        }
-    }
-    fn hold(&self, core: CoreId, with_cluster: bool) {
-        let mut siblings = Shape([4, 4]).cores(core.cluster()).filter(|&other| other != core);
-        assert!(!with_cluster || siblings.all(|other| self.is_off(other)), "the L2 was flushed under a live core");
-        self.cores[core.index()].set(Power::Flushing);
-    }
-    fn is_off(&self, core: CoreId) -> bool {
-        self.cores[core.index()].get() == Power::Reset
-    }
-    fn wake(&self, _: CoreId) -> Boot {
-        unreachable!("only the monitor does this")
-    }
-    fn set_snoops(&self, _: ClusterId, _: bool) {
-        unreachable!("only the monitor does this")
-    }
-    fn sleep(&self, _: CoreId) -> ! {
-        unreachable!("only the monitor does this")
-    }
-    fn system_off(&self) {
-        unreachable!("only the monitor does this")
-    }
-    fn system_reset(&self) {
-        unreachable!("only the monitor does this")
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-struct Core {
-    claimed: bool,
-    notified: bool,
-    stopping: Option<VcpuId>,
-    leaving: bool,
-    /// What the kernel has done and is yet to report.
-    report: Option<Event>,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Vcpu {
-    pub status: VcpuStatus,
-    pub held: bool,
-}
-
-/// Something that the firmware or the hardware is ready to do.
-#[derive(Clone, Copy, Debug)]
+/// Something that the firmware or the hardware is ready to do on a core.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
     Arrive(CoreId),
     Report(CoreId),
     Stop(CoreId),
-    HandOver(VcpuId),
+    HandOver(CoreId),
     Notify(CoreId),
-    Timer(CoreId),
     ShutDown(CoreId),
+    Timer(CoreId),
     Reset(CoreId),
 }
 
-pub struct World {
-    pub platform: Platform,
-    pub board: Board,
-    pub vcpus: [Vcpu; MAX_VCPUS],
-    pub now: u64,
-    pub deadline: u64,
-    power: PowerService,
-    cores: [Core; MAX_CORES],
-    here: CoreId,
-}
-
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Machine {
     pub world: World,
-    manager: ContextManager,
+    pub manager: ContextManager,
 }
 
 impl Machine {
+    pub fn power_on(platform: Platform, dead: Set<CoreId>) -> Self {
+        let mut world = World::new(Platform { ram: RAM, ram_size: 1 << 20, ..platform }, dead);
+        let setup = world.platform.into();
+        Self { manager: ContextManager::start(&mut world, &setup), world }
+    }
+
     /// Booted as far as the guest's first instruction.
     pub fn boot(platform: Platform, dead: Set<CoreId>) -> Self {
-        let platform = Platform { ram: RAM, ram_size: 1 << 20, ..platform };
-        let mut world = World {
-            platform,
-            board: Board { dead, ..Board::default() },
-            vcpus: Default::default(),
-            now: 0,
-            deadline: u64::MAX,
-            power: PowerService::INITIAL,
-            cores: Default::default(),
-            here: CoreId::default(),
-        };
-        world.power.initialise(0xFF80_0000).unwrap();
-        world.board.cores[0].set(Power::Booting);
-        let mut machine = Self { manager: ContextManager::start(&mut world, &platform.into()), world };
+        let mut machine = Self::power_on(platform, dead);
         machine.drain();
         machine
     }
 
     pub fn steps(&self) -> Vec<Step> {
-        let world = &self.world;
-        let step = |index| {
-            let (id, core) = (CoreId::from_index(index), world.cores[index]);
-            let vcpu = world.vcpu_on(id).filter(|vcpu| world.vcpus[vcpu.index()].status.successor().is_some());
-            Some(match world.board.cores[index].get() {
-                Power::Reset => return None,
-                Power::Booting => Step::Arrive(id),
-                Power::Flushing => Step::Reset(id),
-                Power::Up if core.report.is_some() => Step::Report(id),
-                Power::Up if core.stopping.is_some() => Step::Stop(id),
-                Power::Up if vcpu.is_some() => Step::HandOver(vcpu?),
-                Power::Up if core.notified => Step::Notify(id),
-                Power::Up if core.leaving => Step::ShutDown(id),
-                Power::Up if world.deadline <= world.now => Step::Timer(id),
-                Power::Up => return None,
-            })
-        };
-        (0..MAX_CORES).filter_map(step).collect()
+        let (world, mut steps) = (&self.world, Vec::new());
+        for (id, core) in (0..MAX_CORES).map(CoreId::from_index).zip(world.cores) {
+            match world.board.cores[id.index()] {
+                Power::Reset => {}
+                Power::Booting if world.board.dead.contains(id) => {}
+                Power::Booting => steps.push(Step::Arrive(id)),
+                Power::Flushing => steps.push(Step::Reset(id)),
+                Power::Up if core.report.is_some() => steps.push(Step::Report(id)),
+                Power::Up if core.stopping => steps.push(Step::Stop(id)),
+                // The interrupts that announce these can come in any order.
+                Power::Up => {
+                    let pulled = world.vcpu_on(id).and_then(|vcpu| world.vcpus[vcpu.index()].status.successor());
+                    steps.extend(pulled.map(|_| Step::HandOver(id)));
+                    steps.extend((core.notification != Notification::None).then_some(Step::Notify(id)));
+                    steps
+                        .extend((core.leaving && core.notification != Notification::Due).then_some(Step::ShutDown(id)));
+                    steps.extend((world.deadline <= world.now).then_some(Step::Timer(id)));
+                }
+            }
+        }
+        steps
     }
 
-    pub fn take(&mut self, step: Step) {
+    /// Does the kernel's or the hardware's part of `step`, and gives the event that the manager is to get, if any.
+    pub fn begin(&mut self, step: Step) -> Option<(CoreId, Event)> {
         let world = &mut self.world;
-        let (core, event) = match step {
+        match step {
             Step::Arrive(core) => {
                 world.power.arrive(core);
-                world.board.cores[core.index()].set(Power::Up);
-                let notified = world.cores[core.index()].notified;
-                return world.cores[core.index()] = Core { notified, report: Some(Event::CoreUp), ..Core::default() };
+                world.board.cores[core.index()] = Power::Up;
+                world.cores[core.index()].report = Some(Report::CoreUp);
             }
             Step::Stop(core) => {
-                let vcpu = world.cores[core.index()].stopping.take().unwrap();
+                let vcpu = world.vcpu_on(core).expect("only a vCPU asks to be stopped");
                 world.vcpus[vcpu.index()].status = VcpuStatus::at(None);
-                return world.cores[core.index()].report = Some(Event::VcpuStopped(vcpu));
+                world.cores[core.index()].stopping = false;
+                world.cores[core.index()].report = Some(Report::Stopped(vcpu));
             }
-            Step::HandOver(vcpu) => {
+            Step::HandOver(core) => {
+                let vcpu = world.vcpu_on(core).expect("the step was ready");
                 let status = &mut world.vcpus[vcpu.index()].status;
-                let (from, to) = (status.core().unwrap(), status.successor().unwrap());
+                let to = status.successor().expect("the step was ready");
                 *status = VcpuStatus::at(Some(to));
-                return world.cores[from.index()].report = Some(Event::VcpuMoved(Moved { vcpu, to }));
+                world.cores[core.index()].report = Some(Report::Moved(Moved { vcpu, to }));
             }
-            Step::Reset(core) => return world.board.cores[core.index()].set(Power::Reset),
-            Step::Report(core) => (core, world.cores[core.index()].report.take().unwrap()),
+            Step::ShutDown(core) => {
+                let expects = |vcpu: &Vcpu| [vcpu.status.core(), vcpu.status.successor()].contains(&Some(core));
+                world.has_misplaced |= world.vcpus.iter().any(expects);
+                let is_going = world.smc(|power, driver, shape| power.shut_down(driver, shape, core));
+                let state = &mut world.cores[core.index()];
+                *state = match is_going {
+                    true => Core { notification: state.notification, ..Core::default() },
+                    false => Core { leaving: false, report: Some(Report::ShutdownRefused), ..*state },
+                };
+            }
+            Step::Reset(core) => world.board.cores[core.index()] = Power::Reset,
+            Step::Report(core) => {
+                let event = match world.cores[core.index()].report.take()? {
+                    Report::CoreUp => Event::CoreUp,
+                    Report::Moved(moved) => Event::VcpuMoved(moved),
+                    Report::Stopped(vcpu) => Event::VcpuStopped(vcpu),
+                    Report::ShutdownRefused => Event::ShutdownRefused,
+                };
+                return Some((core, event));
+            }
             Step::Notify(core) => {
-                world.cores[core.index()].notified = false;
-                (core, Event::Notified)
+                world.cores[core.index()].notification = Notification::None;
+                return Some((core, Event::Notified));
             }
             Step::Timer(core) => {
                 world.deadline = u64::MAX;
-                (core, Event::Timer)
+                return Some((core, Event::Timer));
             }
-            Step::ShutDown(core) => {
-                world.cores[core.index()].leaving = false;
-                let expects = |vcpu: &Vcpu| [vcpu.status.core(), vcpu.status.successor()].contains(&Some(core));
-                assert!(!world.vcpus.iter().any(expects), "{core:?} was shut down with a vCPU");
-                if world.power.shut_down(&world.board, Shape(world.platform.cores), core).is_ok() {
-                    return;
-                }
-                (core, Event::ShutdownRefused)
-            }
-        };
-        self.send(core, event);
+        }
+        None
+    }
+
+    pub fn take(&mut self, step: Step) {
+        if let Some((core, event)) = self.begin(step) {
+            self.send(core, event);
+        }
+        assert!(!self.world.has_misplaced && !self.world.board.has_cut_work, "after {step:?}: {self:#?}");
     }
 
     /// Runs until nothing is left to do, letting time pass as needed.
@@ -206,12 +153,36 @@ impl Machine {
     /// The core of `vcpu`, if the guest can run an instruction there now.
     pub fn running_on(&self, vcpu: VcpuId) -> Option<CoreId> {
         let Vcpu { status, held } = self.world.vcpus[vcpu.index()];
-        status.core().filter(|core| !held && self.world.cores[core.index()].stopping.is_none())
+        let has_chores = |core: Core| core.stopping || core.notification == Notification::Due;
+        status.core().filter(|core| !held && !has_chores(self.world.cores[core.index()]))
     }
 
     pub fn send(&mut self, core: CoreId, event: Event) -> Reply {
         let origin = self.enter(core);
         self.manager.handle(&mut self.world, origin, event)
+    }
+
+    /// Has the manager fault at the `point`th place in `event`, restarts it, and repeats the event, as the kernel does.
+    /// `None` if the event has fewer places.
+    pub fn send_with_fault(&mut self, core: CoreId, event: Event, point: u8) -> Option<Reply> {
+        let origin = self.enter(core);
+        let mut kernel = Tripwire { world: &mut self.world, points_left: point };
+        let attempt = AssertUnwindSafe(|| {
+            kernel.pass_point();
+            self.manager.handle(&mut kernel, origin, event);
+            kernel.pass_point();
+        });
+        catch_unwind(attempt).err()?.downcast::<()>().unwrap_or_else(|real_panic| resume_unwind(real_panic));
+        self.restart(core);
+        Some(self.send(core, event))
+    }
+
+    /// How many places `event` has for a fault.
+    pub fn fault_points(mut self, core: CoreId, event: Event) -> u8 {
+        let origin = self.enter(core);
+        let mut kernel = Tripwire { world: &mut self.world, points_left: u8::MAX };
+        self.manager.handle(&mut kernel, origin, event);
+        u8::MAX - kernel.points_left + 2
     }
 
     pub fn restart(&mut self, core: CoreId) {
@@ -222,54 +193,5 @@ impl Machine {
     fn enter(&mut self, core: CoreId) -> Origin {
         self.world.here = core;
         Origin::new(core, self.world.vcpu_on(core))
-    }
-}
-
-impl World {
-    pub fn vcpu_on(&self, core: CoreId) -> Option<VcpuId> {
-        self.platform.vcpus().iter().find(|vcpu| self.vcpus[vcpu.index()].status.core() == Some(core))
-    }
-
-    fn claim(&mut self) {
-        assert!(!std::mem::replace(&mut self.cores[self.here.index()].claimed, true), "a core got a second vCPU");
-    }
-}
-
-impl Kernel for World {
-    fn invoke(&mut self, operation: Operation, _: RawHandle, [first, second, _]: [u32; 3]) -> u64 {
-        let (index, core) = (first as usize % MAX_VCPUS, CoreId::from_index(first as usize));
-        match operation {
-            Operation::Now => return self.now,
-            Operation::SetTimer => self.deadline = u64::from(second) << 32 | u64::from(first),
-            Operation::NotifyCore => self.cores[core.index()].notified = true,
-            Operation::Release => {
-                return self.power.release(&self.board, Shape(self.platform.cores), core, || {}).is_ok().into();
-            }
-            Operation::IsOff => return self.power.is_off(&self.board, core).is_ok().into(),
-            Operation::Shutdown => self.cores[self.here.index()].leaving = true,
-            Operation::VcpuStatus => return self.vcpus[index].status.into_bits().into(),
-            Operation::VcpuStart => {
-                self.claim();
-                assert_eq!(self.vcpus[index].status.core(), None, "a vCPU was started twice");
-                self.vcpus[index] = Vcpu { status: VcpuStatus::at(Some(self.here)), held: false };
-            }
-            Operation::VcpuPull => {
-                self.claim();
-                let status = &mut self.vcpus[index].status;
-                assert!(status.core().is_some() && status.successor().is_none(), "{status:?} cannot be pulled");
-                *status = status.pulled_by(self.here);
-            }
-            Operation::VcpuStop => self.cores[self.here.index()].stopping = self.vcpu_on(self.here),
-            Operation::VcpuHold => self.vcpus[index].held = second != 0,
-            Operation::VcpuRead | Operation::VcpuWrite | Operation::VcpuStandby => {}
-            _ => panic!("{operation:?} is not modelled"),
-        }
-        0
-    }
-
-    fn invoke_with_text(&mut self, _: Operation, _: RawHandle, _: u32, _: &str) {}
-
-    fn call(&mut self, _: RawHandle, _: Message, _: Loan) -> Reply {
-        panic!("the context manager calls nobody")
     }
 }

@@ -1,29 +1,30 @@
 //! The context manager and the power service together, under any order of guest requests and hardware events.
 
+mod board;
+mod exhaustive;
+mod kernel;
 mod machine;
 
+use board::Power;
 use ipc::protocol::context::{Migration, Request};
 use ipc::*;
-use machine::{Machine, Power, RAM};
+use machine::{AFFINITY_INFO, CPU_OFF, CPU_ON, Machine, RAM};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-const CPU_OFF: u32 = 0x8400_0002;
-const CPU_ON: u32 = 0x8400_0003;
-const AFFINITY_INFO: u32 = 0x8400_0004;
 const NO_CORES: Set<CoreId> = Set::<CoreId>::EMPTY;
 const BIG: CoreId = CoreId::new(ClusterId::Big, 0);
 
 impl Machine {
     fn psci(&mut self, core: CoreId, arguments: [u32; 4]) -> i32 {
-        match self.send(core, Event::Hypercall(Hypercall { immediate: 0, arguments })) {
+        match self.send(core, machine::psci(arguments)) {
             Reply::Value(value) => value as i32,
             other => panic!("PSCI answered {other:?}"),
         }
     }
 
     fn request(&mut self, core: CoreId, request: Request) -> Reply {
-        self.send(core, Event::Call(Call::new(&request.encode(), RawHandle::NONE)))
+        self.send(core, machine::call(request))
     }
 
     fn hvc_1(&mut self, core: CoreId) -> Reply {
@@ -108,7 +109,7 @@ fn play(platform: Platform, moves: &[[u8; 3]]) -> Result<(), TestCaseError> {
     }
     for (index, power) in machine.world.board.cores.iter().enumerate() {
         let needed = machine.world.vcpu_on(CoreId::from_index(index)).is_some();
-        prop_assert_eq!(power.get(), if needed { Power::Up } else { Power::Reset });
+        prop_assert_eq!(*power, if needed { Power::Up } else { Power::Reset });
     }
     Ok(())
 }
@@ -159,7 +160,7 @@ fn the_last_core_stays_for_the_flush_delay_unless_it_is_hurried() {
             machine.take(step);
         }
         let little = machine.running_on(VcpuId::BOOT).expect("the delay does not hold up the guest");
-        assert_eq!(machine.world.board.cores[BIG.index()].get(), Power::Up);
+        assert_eq!(machine.world.board.cores[BIG.index()], Power::Up);
         if hurried {
             assert_eq!(machine.request(little, Request::Settle), Reply::Retry);
         }
