@@ -28,7 +28,7 @@ pub struct TestArgs {
     /// Run only these stages
     #[arg(long, value_enum, value_name = "STAGE", value_delimiter = ',')]
     only: Vec<Stage>,
-    /// Also run the slow tests, which install Baton and set it up from nothing
+    /// Also run the slow tests, such as the larger model checks and a set-up from nothing
     #[arg(long)]
     full: bool,
 }
@@ -68,12 +68,12 @@ pub fn run(args: &TestArgs) -> Result<()> {
         cargo.args(["--workspace", "--no-fail-fast"]);
         cargo
     };
+    let slow = args.full.then_some("--include-ignored");
     if wanted(Stage::Host) {
-        step("host tests", tests().arg("--").args(&args.filter))?;
+        step("host tests", tests().arg("--").args(&args.filter).args(slow))?;
     }
     if wanted(Stage::Emulator) {
         prepare()?;
-        let slow = args.full.then_some("--include-ignored");
         step("emulator tests", tests().args(["--test", "emulator", "--"]).args(&args.filter).args(slow))?;
     }
     if wanted(Stage::Bench) {
