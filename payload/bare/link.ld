@@ -5,7 +5,8 @@ SECTIONS {
     /* The first two input sections also run at their physical addresses. */
     . = 0x30000000;
     .text : { KEEP(*(.text.boot)) *(.text.physical) *(.text .text.*) }
-    .rodata : ALIGN(8) { *(.rodata .rodata.*) }
+    /* A page of its own, as Linux gives each page one set of permissions in the programs that run under it. */
+    .rodata : ALIGN(4096) { *(.rodata .rodata.*) }
     .data : ALIGN(8) { *(.data .data.*) . = ALIGN(8); }
     image_size = ABSOLUTE(. - _start);
 

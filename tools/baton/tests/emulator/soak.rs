@@ -46,16 +46,30 @@ fn changed_memory_fails_it() {
 }
 
 #[test]
-fn a_round_that_could_not_run_neither_passes_nor_fails() {
-    // After one real round, a stand-in says that a stressor did not run, and then that one failed.
-    let stand_in = "cd /usr/local/bin; echo 'mkdir /tmp/once && exit 3; exit 2' >stress-ng; chmod +x stress-ng";
+fn a_starved_round_does_not_pass_and_is_still_checked() {
+    // After one real round, a stand-in says that a stressor did not run. The second time, it also damages the data.
+    let stand_in = "cd /usr/local/bin; echo 'mkdir once || echo >>reference; exit 3' >stress-ng; chmod +x stress-ng";
     let (run, report) = soak(&["--cores", "1+1", "--switch-every", "6000000", "--seconds", "3600", "--also", stand_in]);
     run.expect_status(1);
-    assert_eq!(
-        (&report["failure"], &report["rounds"]),
-        (&"mismatch: stress-ng exited with 2".into(), &1.into()),
-        "{run}"
-    );
+    assert_eq!(report["failure"], "mismatch: the reference data has changed", "{run}");
+    assert!(report["rounds"].as_u64() <= Some(1) && report["repeats"].as_u64() >= Some(1), "{report}");
+}
+
+#[test]
+fn a_cpu_that_loses_its_timer_interrupt_is_named() {
+    // CPU 0 disables its virtual timer's PPI in the distributor.
+    let lose = "taskset 1 devmem 0x2c001180 32 0x8000000";
+    let (run, report) = soak(&["--cores", "2+2", "--switch-every", "6000000", "--seconds", "3600", "--also", lose]);
+    run.expect_status(1);
+    assert!(report["failure"].as_str().is_some_and(|why| why.starts_with("lost wake-up: CPU 0 ")), "{run}");
+}
+
+#[test]
+fn a_guest_that_is_starved_for_as_long_passes() {
+    // As a busy host would, this holds up every CPU's heartbeat alike.
+    let starve = "stress-ng --cpu 2 --sched fifo --sched-prio 99 --timeout 5";
+    let report = expect_pass(&["--cores", "2+2", "--switch-every", "6000000", "--seconds", "1", "--also", starve]);
+    assert!(report["longest_wait_ms"].as_u64() > Some(3000), "{report}");
 }
 
 #[test]

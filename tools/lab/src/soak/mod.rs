@@ -96,8 +96,10 @@ impl SoakArgs {
         let also = self.also.as_deref().unwrap_or("true").replace('\'', r"'\''");
         options.guest.exec = Some(format!("seed={} also='{also}'\n{}", self.seed, include_str!("load.sh")).into());
         options.guest.packages.push("stress-ng".to_owned());
-        let host = firmware::example("baton-bare", "hold-registers")?;
-        options.guest.files.push(GuestFile { host, guest: "/usr/local/bin/hold-registers".to_owned() });
+        for program in ["hold-registers", "heartbeat"] {
+            let host = firmware::example("baton-bare", program)?;
+            options.guest.files.push(GuestFile { host, guest: format!("/usr/local/bin/{program}") });
+        }
         options.guest.append.push(KERNEL_OPTIONS.to_owned());
         options.emulator.seed = self.seed.into();
         options.emulator.check_caches = self.check_caches;

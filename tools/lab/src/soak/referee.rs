@@ -21,6 +21,9 @@ const SYMPTOMS: [(&str, &str); 12] = [
     ("failed to come online", "hotplug"),
 ];
 
+/// A failure that only says that a stressor hardly ran. The script calls such a round starved.
+const STARVED_STRESSOR: &str = "did not handle any itimer";
+
 /// When the load has run for long enough.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Goal {
@@ -51,6 +54,8 @@ pub(super) struct Referee {
     /// The first count after the load started. Switches before it do not count.
     start: Option<Moment>,
     last_round: Duration,
+    /// Whether the latest round was over before all of its load had started.
+    is_starved: bool,
     last_switch: Duration,
     /// The guest's counts at the end of its latest round.
     pub(super) work: BTreeMap<String, u64>,
@@ -67,6 +72,7 @@ impl Referee {
             started: false,
             start: None,
             last_round: Duration::ZERO,
+            is_starved: false,
             last_switch: Duration::ZERO,
             work: BTreeMap::new(),
             verdict: None,
@@ -93,16 +99,18 @@ impl Referee {
     /// Reads a line of the console. Only the end of a round can pass the soak, so that every switch that counts is
     /// followed by the round's checks.
     pub(super) fn line(&mut self, line: &str) {
-        if let Some((_, kind)) = SYMPTOMS.iter().find(|(symptom, _)| line.contains(symptom)) {
+        if let Some((_, kind)) = SYMPTOMS.iter().find(|(symptom, _)| line.contains(symptom))
+            && !line.contains(STARVED_STRESSOR)
+        {
             self.fail(format!("{kind}: {line}"));
         } else if let Some((_, why)) = line.split_once("soak: failed ") {
             self.fail(why.to_owned());
         } else if line.contains("soak: started") {
             (self.started, self.last_round) = (true, self.now.time);
+        } else if let Some((_, counts)) = line.split_once("soak: starved ") {
+            (self.work, self.is_starved) = (parse_counts(counts), true);
         } else if let Some((_, counts)) = line.split_once("soak: passed ") {
-            let pairs = counts.split(' ').filter_map(|word| word.split_once('='));
-            self.work = pairs.filter_map(|(name, count)| Some((name.to_owned(), count.parse().ok()?))).collect();
-            self.last_round = self.now.time;
+            (self.work, self.is_starved, self.last_round) = (parse_counts(counts), false, self.now.time);
             let reached = match self.goal {
                 Goal::Switches(switches) => self.switches() >= switches,
                 Goal::Time(time) => self.time() >= time,
@@ -127,7 +135,8 @@ impl Referee {
         }
         let seconds = self.patience.as_secs();
         if time - self.last_round > self.patience {
-            self.fail(format!("stall: the guest finished no round in {seconds} s"));
+            let why = if self.is_starved { "; it is alive, but starved of processor time" } else { "" };
+            self.fail(format!("stall: the guest finished no round in {seconds} s{why}"));
         } else if self.switching && time - self.last_switch > self.patience {
             self.fail(format!("stall: no switch in {seconds} s"));
         }
@@ -146,6 +155,11 @@ impl Referee {
             self.fail("the guest rebooted".to_owned());
         }
     }
+}
+
+fn parse_counts(counts: &str) -> BTreeMap<String, u64> {
+    let pairs = counts.split(' ').filter_map(|word| word.split_once('='));
+    pairs.filter_map(|(name, count)| Some((name.to_owned(), count.parse().ok()?))).collect()
 }
 
 #[cfg(test)]
@@ -217,6 +231,17 @@ mod tests {
         stuck.line(ROUND);
         tick(&mut stuck, 71, 500);
         assert!(failure(&stuck).contains("no switch"));
+    }
+
+    #[test]
+    fn starved_rounds_are_counted_and_named_but_never_pass() {
+        let mut referee = started();
+        tick(&mut referee, 50, 900);
+        referee.line("stress-ng: fail:  [124] itimer: did not handle any itimer SIGPROF signals");
+        referee.line("soak: starved rounds=0 repeats=1");
+        assert_eq!((&referee.verdict, referee.work["repeats"]), (&None, 1));
+        tick(&mut referee, 71, 1000);
+        assert!(failure(&referee).contains("starved"));
     }
 
     #[test]
