@@ -124,8 +124,16 @@ pub fn outside(folder: impl AsRef<Path>) -> Result<PathBuf> {
     let shown = folder.as_ref().display();
     let manifest = folder.as_ref().join("Cargo.toml").canonicalize().blame(format!("{shown}: no Cargo.toml"))?;
     let folder = manifest.parent().context("a file is in a folder")?;
+    if sources::is_linked(&fs::read_to_string(&manifest).blame(&shown)?) {
+        sources::link(folder)?;
+    }
     let toolchain = Toolchain::find()?;
-    let metadata = Metadata::of(folder).blame(&shown)?;
+    let metadata = match Metadata::of(folder) {
+        Err(error) if format!("{error:#}").contains("failed to load manifest for dependency") => {
+            refuse!("{shown}: {error:#}\nIf that is one of Baton's crates, `baton service link` mends the path.")
+        }
+        metadata => metadata.blame(&shown)?,
+    };
     let Some(package) = metadata.packages.iter().find(|package| package.manifest_path == manifest) else {
         refuse!("{shown}: this is a workspace; name the folder of one crate");
     };

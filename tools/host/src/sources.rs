@@ -1,11 +1,13 @@
 //! Where the project's own sources are: in the checkout, or inside an installed binary.
 
 use std::fs;
+use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use anyhow::{Context, Result};
 
+use crate::Blame;
 use crate::cache::{self, Key};
 
 /// Files by their path from the top of the tree.
@@ -34,6 +36,28 @@ pub fn root() -> Result<PathBuf> {
             Ok(fs::write(path, content)?)
         })
     })
+}
+
+/// The link in a service's folder through which it names Baton's crates, so that its `Cargo.toml` suits any machine.
+pub const LINK: &str = ".baton";
+
+/// Whether the `Cargo.toml` with this text goes through [`LINK`].
+pub fn is_linked(manifest: &str) -> bool {
+    ['"', '\''].iter().any(|quote| manifest.contains(&format!("{quote}{LINK}/")))
+}
+
+/// Makes the [`LINK`] in `folder` lead to [`root`]. A real folder of that name is the user's own copy, and stays.
+pub fn link(folder: &Path) -> Result<()> {
+    let (link, root) = (folder.join(LINK), root()?);
+    match fs::read_link(&link) {
+        Ok(target) if target == root => Ok(()),
+        Err(_) if link.exists() => Ok(()),
+        // It is made beside its place and renamed, as another run may be building through it.
+        _ => {
+            let made = tempfile::Builder::new().make_in(folder, |path| symlink(&root, path));
+            made.and_then(|made| Ok(made.persist(&link)?)).blame(link.display())
+        }
+    }
 }
 
 /// A ready-made file called `name`: in `$BATON_FIRMWARE`, or where a release archive keeps it beside the binary.

@@ -3,4 +3,5 @@
 
 pub mod check;
 mod crates;
+mod link;
 pub mod service;

@@ -3,13 +3,13 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use baton_hal::board::{BOARDS, Board};
 use baton_host::{Blame, options, refuse, sources};
 use baton_system::STOCK_MANIFEST;
 use clap::{Args, Subcommand, ValueEnum};
 
-use crate::crates;
+use crate::link;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,6 +22,12 @@ pub enum ServiceCommand {
     /// Write a small working service, with a test that runs on the host
     #[command(after_help = EXAMPLES)]
     New(NewArgs),
+    /// Point a service's crate at this Baton's sources, so that cargo can build it on this machine
+    Link {
+        /// The crate. If its Cargo.toml names Baton's crates by absolute paths, those are rewritten
+        #[arg(value_name = "DIR", default_value = ".")]
+        folder: PathBuf,
+    },
 }
 
 /// The options of `baton service new`.
@@ -71,8 +77,16 @@ impl Kind {
     }
 }
 
+/// Runs `baton service`.
+pub fn run(command: &ServiceCommand) -> Result<()> {
+    match command {
+        ServiceCommand::New(args) => new(args),
+        ServiceCommand::Link { folder } => link::run(folder),
+    }
+}
+
 /// Writes the crate, and says what to do with it.
-pub fn run(ServiceCommand::New(args): &ServiceCommand) -> Result<()> {
+fn new(args: &NewArgs) -> Result<()> {
     let shown = args.folder.display();
     if args.folder.exists() && fs::read_dir(&args.folder).blame(&shown)?.next().is_some() {
         refuse!("{shown}: the folder is not empty");
@@ -82,6 +96,7 @@ pub fn run(ServiceCommand::New(args): &ServiceCommand) -> Result<()> {
     for (name, content) in files {
         fs::write(args.folder.join(name), content).blame(&shown)?;
     }
+    sources::link(&args.folder)?;
 
     let word = |prefix: &str, path: &Path| shell_word(&format!("{prefix}{}", path.display()));
     let mut run = match args.kind {
@@ -101,9 +116,7 @@ fn files(args: &NewArgs) -> Result<Vec<(&'static str, String)>> {
     let (library, service, packages) = args.kind.template();
     let mut cargo_toml = include_str!("../templates/cargo.toml.in").replace("PACKAGE", &package_name(&args.folder));
     for package in packages.iter().chain(&["ipc"]) {
-        let folder = crates::built_in(package)?;
-        let folder = folder.to_str().with_context(|| format!("cargo needs {} to be UTF-8", folder.display()))?;
-        cargo_toml += &format!("{package} = {{ path = {} }}\n", toml_string(folder));
+        cargo_toml += &format!("{package} = {{ path = \"{}\" }}\n", link::dependency_path(package)?);
     }
     let program = if args.kind == Kind::Power {
         let (board, (initial, rest)) = (args.board.name.to_uppercase(), args.board.name.split_at(1));
@@ -117,7 +130,7 @@ fn files(args: &NewArgs) -> Result<Vec<(&'static str, String)>> {
         ("Cargo.toml", cargo_toml),
         // Cargo keeps these versions, with which Baton was tested, and drops the entries that it does not need.
         ("Cargo.lock", fs::read_to_string(sources::root()?.join("Cargo.lock"))?),
-        (".gitignore", "/target\n".into()),
+        (".gitignore", format!("/target\n/{}\n", sources::LINK)),
         ("rustfmt.toml", include_str!("../../../rustfmt.toml").into()),
         ("src/lib.rs", library.into()),
         ("src/main.rs", format!("//! The library as an ARM program.\n#![no_std]\n#![no_main]\n\n{program}\n")),
@@ -141,14 +154,6 @@ fn package_name(folder: &Path) -> String {
     format!("{}-service", if words.is_empty() { "my".into() } else { words.join("-") })
 }
 
-fn toml_string(text: &str) -> String {
-    let escaped = text.chars().map(|character| match character {
-        '"' | '\\' | '\0'..' ' | '\x7F' => format!("\\u{:04X}", u32::from(character)),
-        plain => plain.into(),
-    });
-    format!("\"{}\"", escaped.collect::<String>())
-}
-
 fn shell_word(text: &str) -> String {
     let is_plain = text.chars().all(|character| character.is_alphanumeric() || "-_./=".contains(character));
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
@@ -169,8 +174,6 @@ mod tests {
     #[test]
     fn a_path_stays_text() {
         let path = "/a \"b\"\\ü'\n";
-        let table: toml::Table = toml::from_str(&format!("path = {}", toml_string(path))).unwrap();
-        assert_eq!(table["path"].as_str(), Some(path));
         let echoed = std::process::Command::new("sh").arg("-c").arg(format!("printf %s {}", shell_word(path))).output();
         assert_eq!(echoed.unwrap().stdout, path.as_bytes());
     }

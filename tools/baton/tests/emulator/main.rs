@@ -22,6 +22,7 @@ mod payloads;
 mod policies;
 mod refusals;
 mod scaffolds;
+mod sharing;
 mod soak;
 mod soft_float;
 mod support;
