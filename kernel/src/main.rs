@@ -1,41 +1,37 @@
-//! Baton's HYP kernel: mechanism, and no policy.
-//!
-//! Each core has a [`Core`] on its stack and runs one loop, in [`run`]. Entering the guest or a service is a function
-//! call that returns why it ended. To follow a trap, read [`entry`], [`run`], [`trap`] and [`partition`], in that order.
-//! To follow a switch, read [`vcpu`] and [`context`].
-//!
-//! The kernel runs with interrupts masked, and it trusts the boot tables and nothing else.
+//! Makes the kernel a program: its one static, and what its boot code and vectors call.
 #![no_std]
 #![no_main]
 
-mod boot;
-mod capability;
-mod console;
-mod contain;
-mod context;
-mod entry;
-mod fault;
-mod guest;
-mod identity;
-mod interrupt;
-mod mmio;
-mod observe;
-mod partition;
-mod peer;
-mod run;
-mod sgi;
-mod stats;
-mod syscall;
-mod timer;
-mod trap;
-mod vcpu;
-mod world;
+use baton_hal::registers::{HDFAR, HSR};
+use baton_hal::{AbortSyndrome, Fatal, Syndrome, class};
+use baton_kernel::{Core, Shared, die};
+use ipc::CoreId;
 
-use run::Core;
+static SHARED: Shared = Shared::new();
 
-/// What the image builder decided.
-#[inline(always)]
-fn tables() -> &'static baton_tables::Tables {
-    // SAFETY: the builder writes a valid `Tables` there, and maps it read-only.
-    unsafe { &*(baton_tables::TABLES as *const baton_tables::Tables) }
+/// Entered with the MMU on. `cold` is set for the one core that starts the system.
+#[unsafe(no_mangle)]
+extern "C" fn kernel_main(index: usize, cold: bool) -> ! {
+    let mut core = Core::new(CoreId::from_index(index), &SHARED);
+    core.boot(cold);
+    loop {
+        core.turn();
+    }
+}
+
+/// The vectors come here if the kernel itself takes an exception.
+#[unsafe(no_mangle)]
+extern "C" fn kernel_fault(pc: u32, lr: u32) -> ! {
+    const OWN_DATA_ABORT: u8 = class::DATA_ABORT + 1;
+    let (cause, address) = match Syndrome::from(HSR.read()).class() {
+        OWN_DATA_ABORT if AbortSyndrome::from(HSR.read()).write() => ("write", HDFAR.read()),
+        OWN_DATA_ABORT => ("read", HDFAR.read()),
+        _ => ("instruction", pc),
+    };
+    die(Fatal::Exception { cause, pc, lr, address })
+}
+
+#[panic_handler]
+fn panic(info: &core::panic::PanicInfo) -> ! {
+    die(Fatal::Panic(info.location(), &info.message()))
 }

@@ -7,9 +7,8 @@ use baton_hal::board::{Board, Clusters, Span};
 use baton_hal::drivers::gic::{CpuInterface, Distributor};
 use baton_hal::drivers::{Pl011, Tube};
 use baton_hal::registers::{self, CNTP_CTL, DFAR, DFSR, L2PFR, MIDR, MPIDR};
-use baton_hal::{Mmio, Psr, cache, cpu, mode};
+use baton_hal::{Fatal, Mmio, Psr, cache, cpu, mode};
 use baton_tables::{KERNEL_IMAGE, SECURE_TABLES, SecureTables};
-use core::fmt::{self, Write};
 use ipc::protocol::secure::*;
 use ipc::{ClusterId, CoreId, IrqId, MAX_CORES};
 
@@ -214,19 +213,17 @@ impl<D: PowerDriver> Monitor<D> {
             }
             _ => (if DFSR.read() & WAS_WRITE == 0 { "read" } else { "write" }, DFAR.read()),
         };
-        self.halt(format_args!("cause={cause} pc={pc:#x} lr={lr:#x} address={address:#x} action=halt"))
+        self.halt(Fatal::Exception { cause, pc, lr, address })
     }
 
     /// Reports a panic in the secure world.
     pub fn panic(self, info: &core::panic::PanicInfo) -> ! {
-        let ((file, line), text) =
-            (info.location().map_or(("", 0), |place| (place.file(), place.line())), info.message());
-        self.halt(format_args!("cause=panic pc=0x0 lr=0x0 address=0x0 action=halt text={file}:{line}: {text}"))
+        self.halt(Fatal::Panic(info.location(), &info.message()))
     }
 
     /// Reports a fault of the secure world's own, and powers the board off.
-    fn halt(self, fault: fmt::Arguments) -> ! {
-        let _ = writeln!(self.uart(), "\n@fault service=power {fault}\n@halt text=the power service faulted");
+    fn halt(self, fault: Fatal) -> ! {
+        let _ = fault.write(&mut self.uart(), "power", "the power service");
         self.finish(D::system_off)
     }
 

@@ -1,5 +1,7 @@
 //! The registers of the PL1 modes, as HYP and Monitor mode reach them.
 
+use crate::instructions::{mrs, msr};
+
 macro_rules! banked {
     ($($name:ident)*) => {$(
         #[doc = concat!("The banked register `", stringify!($name), "`.")]
@@ -8,25 +10,15 @@ macro_rules! banked {
 
         impl $name {
             /// Its value.
-            #[inline(always)]
+            #[inline]
             pub fn read(self) -> u32 {
-                let value;
-                // SAFETY: reading it changes nothing.
-                unsafe {
-                    core::arch::asm!(".arch_extension virt", concat!("mrs {}, ", stringify!($name)), out(reg) value,
-                        options(nomem, nostack, preserves_flags));
-                }
-                value
+                mrs!($name)
             }
 
             /// Sets it.
-            #[inline(always)]
+            #[inline]
             pub fn write(self, value: u32) {
-                // SAFETY: it belongs to a mode in which the firmware does not run.
-                unsafe {
-                    core::arch::asm!(".arch_extension virt", concat!("msr ", stringify!($name), ", {}"), in(reg) value,
-                        options(nomem, nostack, preserves_flags));
-                }
+                msr!($name, value);
             }
         }
     )*};

@@ -1,7 +1,7 @@
 //! This core's caches.
 
-use crate::registers::{CCSIDR, CSSELR, DCCISW, secure};
-use crate::{Geometry, cpu};
+use crate::registers::{CCSIDR, CSSELR, DCCIMVAC, DCCISW, secure};
+use crate::{Geometry, cpu, instructions};
 
 /// The shape of the cache that the CSSELR value `selector` picks.
 pub fn geometry(selector: u32) -> Geometry {
@@ -25,6 +25,23 @@ pub fn clean_level(level: u32) {
     }
     // This level must have reached the next before that is cleaned in turn.
     cpu::dsb();
+}
+
+/// Reads a halfword that another may be using with its caches off. No copy of the line is there before the read, and
+/// none is left by it.
+///
+/// # Safety
+/// Memory is mapped at `address`, which is even.
+pub unsafe fn read_around(address: u32) -> u16 {
+    let evict = || {
+        DCCIMVAC.write(address);
+        cpu::dsb();
+    };
+    evict();
+    // SAFETY: the caller vouches for the address.
+    let half = unsafe { instructions::load_half(address) };
+    evict();
+    half
 }
 
 /// Takes this core into or out of its cluster's coherency. Only the secure world can.

@@ -1,5 +1,7 @@
 //! Device registers.
 
+use crate::instructions::{load, store};
+
 /// A block of device registers. It is `Copy`, as every core shares the GIC and the TUBEs, which bank their registers.
 #[derive(Clone, Copy, Debug)]
 pub struct Mmio(u32);
@@ -14,30 +16,25 @@ impl Mmio {
         Self(base)
     }
 
-    #[inline(always)]
-    fn at<T>(self, offset: u32) -> *mut T {
-        self.0.wrapping_add(offset) as usize as *mut T
-    }
-
     /// Reads a word.
-    #[inline(always)]
+    #[inline]
     pub fn read(self, offset: u32) -> u32 {
         // SAFETY: the caller of `new` vouched for the address.
-        unsafe { self.at::<u32>(offset).read_volatile() }
+        unsafe { load(self.0.wrapping_add(offset)) }
     }
 
     /// Writes a word.
-    #[inline(always)]
+    #[inline]
     pub fn write(self, offset: u32, value: u32) {
         // SAFETY: the caller of `new` vouched for the address.
-        unsafe { self.at::<u32>(offset).write_volatile(value) }
+        unsafe { store(self.0.wrapping_add(offset), value) }
     }
 
     /// Writes a byte.
-    #[inline(always)]
+    #[inline]
     pub fn write_byte(self, offset: u32, value: u8) {
         // SAFETY: the caller of `new` vouched for the address.
-        unsafe { self.at::<u8>(offset).write_volatile(value) }
+        unsafe { store(self.0.wrapping_add(offset), value) }
     }
 
     /// Reads a word, and writes back what `change` makes of it. The caller keeps other cores out.

@@ -3,7 +3,7 @@
 //! Writing one is safe if it cannot change how the writer's own code and data are reached. That depends on who writes:
 //! to HYP mode SCTLR is only the guest's. So this module is HYP's view, and [`secure`] has the secure world's own.
 
-use core::arch::asm;
+use crate::instructions::{mcr, mcrr, mrc, mrrc};
 use ipc::SystemRegister;
 
 /// A 32-bit register. Its parameter is a [`SystemRegister`].
@@ -11,35 +11,21 @@ use ipc::SystemRegister;
 pub struct Register<const AT: u32>;
 
 impl<const AT: u32> Register<AT> {
-    const NAME: SystemRegister = SystemRegister::from_bits(AT);
-
     /// How a trap names it.
     pub const fn name(self) -> SystemRegister {
-        Self::NAME
+        SystemRegister::from_bits(AT)
     }
 
     /// Its value.
-    #[inline(always)]
+    #[inline]
     pub fn read(self) -> u32 {
-        let value;
-        // SAFETY: reading it changes nothing.
-        unsafe {
-            asm!("mrc p{}, {}, {}, c{}, c{}, {}", const Self::NAME.coprocessor(), const Self::NAME.opc1(),
-                out(reg) value, const Self::NAME.crn(), const Self::NAME.crm(), const Self::NAME.opc2(),
-                options(nomem, nostack, preserves_flags));
-        }
-        value
+        mrc::<AT>()
     }
 
     /// Sets it, or does the operation.
-    #[inline(always)]
+    #[inline]
     pub fn write(self, value: u32) {
-        // SAFETY: the registers that could affect the writer's own memory are only offered inside a `Critical`.
-        unsafe {
-            asm!("mcr p{}, {}, {}, c{}, c{}, {}", const Self::NAME.coprocessor(), const Self::NAME.opc1(),
-                in(reg) value, const Self::NAME.crn(), const Self::NAME.crm(), const Self::NAME.opc2(),
-                options(nostack, preserves_flags));
-        }
+        mcr::<AT>(value);
     }
 }
 
@@ -49,25 +35,15 @@ pub struct Wide<const OPC1: u8, const CRM: u8>;
 
 impl<const OPC1: u8, const CRM: u8> Wide<OPC1, CRM> {
     /// Its value.
-    #[inline(always)]
+    #[inline]
     pub fn read(self) -> u64 {
-        let (low, high): (u32, u32);
-        // SAFETY: reading it changes nothing.
-        unsafe {
-            asm!("mrrc p15, {}, {}, {}, c{}", const OPC1, out(reg) low, out(reg) high, const CRM,
-                options(nomem, nostack, preserves_flags));
-        }
-        u64::from(high) << 32 | u64::from(low)
+        mrrc::<OPC1, CRM>()
     }
 
     /// Sets it.
-    #[inline(always)]
+    #[inline]
     pub fn write(self, value: u64) {
-        // SAFETY: none of these is part of HYP mode's own translation.
-        unsafe {
-            asm!("mcrr p15, {}, {}, {}, c{}", const OPC1, in(reg) value as u32, in(reg) (value >> 32) as u32,
-                const CRM, options(nostack, preserves_flags));
-        }
+        mcrr::<OPC1, CRM>(value);
     }
 }
 
@@ -77,7 +53,7 @@ pub struct Critical<const AT: u32>;
 
 impl<const AT: u32> Critical<AT> {
     /// Its value.
-    #[inline(always)]
+    #[inline]
     pub fn read(self) -> u32 {
         Register::<AT>.read()
     }
@@ -86,7 +62,7 @@ impl<const AT: u32> Critical<AT> {
     ///
     /// # Safety
     /// The caller's code and data must stay where they are, and hold what they held.
-    #[inline(always)]
+    #[inline]
     pub unsafe fn write(self, value: u32) {
         Register::<AT>.write(value);
     }
@@ -185,7 +161,7 @@ pub mod secure {
 }
 
 /// The physical counter, read no earlier than the instructions before it.
-#[inline(always)]
+#[inline]
 pub fn now() -> u64 {
     crate::cpu::isb();
     CNTPCT.read()

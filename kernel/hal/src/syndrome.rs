@@ -60,7 +60,7 @@ impl Syndrome {
 
     /// Whether an instruction that trapped in state `psr` passes its condition. A core may trap one that does not.
     /// This is for the classes up to [`class::LAST_CONDITIONAL`].
-    #[inline(always)]
+    #[inline]
     pub const fn passes_condition(self, psr: Psr) -> bool {
         if self.condition_valid() {
             psr.meets(self.condition())

@@ -49,19 +49,19 @@ impl Distributor {
     }
 
     /// The interrupts in `word` that have `flag`.
-    #[inline(always)]
+    #[inline]
     pub fn read(self, flag: Flag, word: usize) -> u32 {
         self.0.read(Self::word(flag as u32, word))
     }
 
     /// Gives `flag` to the interrupts in `mask`.
-    #[inline(always)]
+    #[inline]
     pub fn set(self, flag: Flag, word: usize, mask: u32) {
         self.0.write(Self::word(flag as u32, word), mask);
     }
 
     /// Takes `flag` from the interrupts in `mask`.
-    #[inline(always)]
+    #[inline]
     pub fn clear(self, flag: Flag, word: usize, mask: u32) {
         self.0.write(Self::word(flag as u32 + 0x80, word), mask);
     }
@@ -101,7 +101,7 @@ impl Distributor {
     }
 
     /// Sends an SGI of the caller's own security group.
-    #[inline(always)]
+    #[inline]
     pub fn send(self, sgi: IrqId, target: GicInterface) {
         self.0.write(Self::SGI, SgiRequest::new().with_id(sgi.index() as u8 & 15).with_targets(target.0).into());
     }
@@ -110,7 +110,7 @@ impl Distributor {
         (Self::word(Self::TRIGGERS, irq.index() / 16), 2 << (irq.index() % 16 * 2))
     }
 
-    #[inline(always)]
+    #[inline]
     fn word(first: u32, word: usize) -> u32 {
         first + 4 * (word % 256) as u32
     }
@@ -150,26 +150,26 @@ impl CpuInterface {
     }
 
     /// Signals only interrupts that are more urgent than `priority`.
-    #[inline(always)]
+    #[inline]
     pub fn set_mask(self, priority: u8) {
         self.0.write(Self::PRIORITY_MASK, priority.into());
     }
 
     /// Takes the most urgent pending interrupt. Of the ids from 256 up, only the spurious ones can appear.
-    #[inline(always)]
+    #[inline]
     pub fn acknowledge(self) -> Option<Acknowledged> {
         let value = self.0.read(Self::ACKNOWLEDGE);
         (value & 0x300 == 0).then_some(Acknowledged(value))
     }
 
     /// Signals the end of the interrupt.
-    #[inline(always)]
+    #[inline]
     pub fn end(self, interrupt: Acknowledged) {
         self.0.write(Self::END, interrupt.0);
     }
 
     /// Lets an interrupt that has ended be taken again.
-    #[inline(always)]
+    #[inline]
     pub fn deactivate(self, interrupt: Acknowledged) {
         self.0.write(Self::DEACTIVATE, interrupt.0);
     }
@@ -186,25 +186,25 @@ impl VirtualControl {
     pub const ALL: u32 = (1 << LIST_REGISTERS) - 1;
 
     /// One of the control registers.
-    #[inline(always)]
+    #[inline]
     pub fn control(self, register: Control) -> u32 {
         self.0.read(register as u32)
     }
 
     /// Writes one of the control registers.
-    #[inline(always)]
+    #[inline]
     pub fn set_control(self, register: Control, value: u32) {
         self.0.write(register as u32, value);
     }
 
     /// A bit for each list register that holds nothing, not even a deactivation to report.
-    #[inline(always)]
+    #[inline]
     pub fn empty(self) -> u32 {
         self.0.read(Self::EMPTY) & Self::ALL
     }
 
     /// The list registers that are not in `empty`, with their indices.
-    #[inline(always)]
+    #[inline]
     pub fn entries(self, empty: u32) -> impl Iterator<Item = (usize, ListRegister)> {
         let mut rest = !empty & Self::ALL;
         core::iter::from_fn(move || {
@@ -215,13 +215,13 @@ impl VirtualControl {
     }
 
     /// List register `index`.
-    #[inline(always)]
+    #[inline]
     pub fn entry(self, index: usize) -> ListRegister {
         self.0.read(Self::LIST + 4 * (index % LIST_REGISTERS) as u32).into()
     }
 
     /// Writes list register `index`.
-    #[inline(always)]
+    #[inline]
     pub fn set_entry(self, index: usize, entry: ListRegister) {
         self.0.write(Self::LIST + 4 * (index % LIST_REGISTERS) as u32, entry.into());
     }

@@ -1,0 +1,133 @@
+//! The controls that differ between the guest and a service. Both run in the non-secure PL1&0 regime, so a service
+//! must be shielded from whatever the guest has set up there, and the guest's registers from the service.
+//!
+//! No barrier is needed between these writes: HYP mode makes no access in that regime, and ERET synchronises.
+
+use crate::WALKS;
+use crate::debug::DebugState;
+use baton_hal::registers::*;
+use baton_hal::{class, cpu};
+use baton_tables::{Owner, Tables};
+
+mod hcr {
+    pub const STAGE_2: u32 = 1 << 0;
+    pub const INVALIDATE_CLEANS: u32 = 1 << 1;
+    pub const TAKE_INTERRUPTS: u32 = 0b11 << 3;
+    pub const DEFAULT_CACHEABLE: u32 = 1 << 12;
+    pub const TRAP_WFI: u32 = 1 << 13;
+    pub const TRAP_IDS: u32 = 0b1011 << 15;
+    pub const TRAP_CACHE_IDS: u32 = 1 << 17;
+    pub const TRAP_SMC: u32 = 1 << 19;
+    pub const TRAP_IMPLEMENTATION_DEFINED: u32 = 1 << 20;
+    pub const TRAP_ACTLR: u32 = 1 << 21;
+    pub const TRAP_SET_WAY: u32 = 1 << 22;
+    pub const TRAP_EVERY_EXCEPTION: u32 = 1 << 27;
+
+    pub const GUEST: u32 = STAGE_2
+        | INVALIDATE_CLEANS
+        | TAKE_INTERRUPTS
+        | TRAP_IDS
+        | TRAP_CACHE_IDS
+        | TRAP_SMC
+        | TRAP_IMPLEMENTATION_DEFINED
+        | TRAP_ACTLR
+        | TRAP_SET_WAY;
+    pub const SERVICE: u32 = STAGE_2 | TAKE_INTERRUPTS | DEFAULT_CACHEABLE | TRAP_WFI | TRAP_EVERY_EXCEPTION;
+}
+
+/// HSTR: every CP15 register that it can trap, and ThumbEE and Jazelle.
+const SERVICE_REGISTER_TRAPS: u32 = 0x3_BFEF;
+/// HCPTR: only the bits that must be one.
+const GUEST_COPROCESSOR_TRAPS: u32 = 0x33FF;
+/// HCPTR: VFP and NEON too.
+const SERVICE_COPROCESSOR_TRAPS: u32 = GUEST_COPROCESSOR_TRAPS | 0b11 << 10;
+/// SCTLR: caches and prediction on, and the MMU off as TGE demands.
+const SERVICE_CONTROL: u32 = 0x00C5_187C;
+
+/// Runs `action` in the middle of a service's system call, with VFP open to the kernel.
+pub fn with_vfp<R>(action: impl FnOnce() -> R) -> R {
+    HCPTR.write(GUEST_COPROCESSOR_TRAPS);
+    cpu::isb();
+    let result = action();
+    HCPTR.write(SERVICE_COPROCESSOR_TRAPS);
+    result
+}
+
+/// The guest's own registers that a service needs other values in.
+#[must_use]
+pub struct Displaced {
+    control: u32,
+    timer_access: u32,
+    process: u32,
+}
+
+/// This core's controls for the guest.
+pub struct Controls {
+    hcr: u32,
+    /// VTTBR. The guest has VMID 0.
+    map: u32,
+}
+
+impl Controls {
+    /// As the manifest has them.
+    pub fn new(tables: &Tables) -> Self {
+        let wfi_is_routed = tables.classes[usize::from(class::WAIT)] != Owner::NOBODY;
+        Self { hcr: if wfi_is_routed { hcr::GUEST | hcr::TRAP_WFI } else { hcr::GUEST }, map: tables.guest_map }
+    }
+
+    /// Sets up what stays the same from the core's reset on.
+    pub fn initialise(&self) {
+        const START_AT_LEVEL_1: u32 = 1 << 6;
+        const PHYSICAL_TIMER_AT_PL1: u32 = 0b11;
+        VTCR.write(WALKS | START_AT_LEVEL_1);
+        CNTHCTL.write(PHYSICAL_TIMER_AT_PL1);
+        DBGDSCREXT.write(0);
+        TLBIALLNSNH.write(0);
+        // The invalidation is complete before the guest or a service runs.
+        cpu::dsb();
+    }
+
+    /// Traps the guest's WFI from now on. The guest's controls are in force.
+    pub fn trap_wfi(&mut self) {
+        self.hcr |= hcr::TRAP_WFI;
+        HCR.write(self.hcr);
+    }
+
+    /// Lets the guest read this core's ID registers, once the running service has returned.
+    pub fn reveal_ids(&mut self) {
+        self.hcr &= !hcr::TRAP_IDS;
+    }
+
+    /// Puts the controls for services in force.
+    pub fn switch_to_services(&self, debug: &DebugState) -> Displaced {
+        let guests = Displaced { control: SCTLR.read(), timer_access: CNTKCTL.read(), process: FCSEIDR.read() };
+        // The real cores have no FCSEIDR, but QEMU's do, and it would shift a service's addresses.
+        FCSEIDR.write(0);
+        SCTLR.write(SERVICE_CONTROL);
+        CNTKCTL.write(0);
+        HCR.write(hcr::SERVICE);
+        HSTR.write(SERVICE_REGISTER_TRAPS);
+        HCPTR.write(SERVICE_COPROCESSOR_TRAPS);
+        HDCR.write(debug.service_traps());
+        debug.pause();
+        guests
+    }
+
+    /// Undoes [`switch_to_services`](Self::switch_to_services).
+    pub fn switch_to_guest(&self, debug: &DebugState, guests: Displaced) {
+        debug.resume();
+        self.load(debug);
+        FCSEIDR.write(guests.process);
+        CNTKCTL.write(guests.timer_access);
+        SCTLR.write(guests.control);
+    }
+
+    /// Sets HYP mode's own controls for the guest.
+    pub fn load(&self, debug: &DebugState) {
+        HCR.write(self.hcr);
+        HSTR.write(0);
+        HCPTR.write(GUEST_COPROCESSOR_TRAPS);
+        HDCR.write(debug.guest_traps());
+        VTTBR.write(self.map.into());
+    }
+}

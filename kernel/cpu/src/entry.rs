@@ -1,0 +1,147 @@
+//! The ways into and out of HYP mode: the boot entries, the vectors, and the entries to the guest and to a service.
+//! The program provides `kernel_main` and `kernel_fault`.
+
+use crate::{Frame, WALKS};
+use baton_hal::{Syndrome, class};
+use baton_tables::{HYP_ATTRIBUTES, STACK_STRIDE, TABLES, Tables, kernel_stack};
+use core::mem::{MaybeUninit, offset_of};
+use ipc::CoreId;
+
+/// HSCTLR: the MMU, both caches, and no execution of writable memory.
+const HSCTLR_RUNNING: u32 = 0x30C5_0818 | 1 << 19 | 1 << 12 | 1 << 2 | 1;
+
+mod assembly {
+    use super::Frame;
+
+    unsafe extern "C" {
+        pub fn warm_entry() -> !;
+        pub fn enter_guest(frame: *mut Frame) -> u32;
+        pub fn enter_service(from: *const Frame, to: *mut Frame) -> u32;
+    }
+}
+
+/// Where the monitor is to send a core that has been woken.
+pub fn warm_entry() -> u32 {
+    assembly::warm_entry as *const () as u32
+}
+
+/// Runs the guest until it next traps or is interrupted.
+pub fn enter_guest(frame: &mut Frame) -> Syndrome {
+    // SAFETY: a frame's mode is never HYP, and stage 2 keeps every lower mode out of the kernel's memory.
+    unsafe { assembly::enter_guest(frame) }.into()
+}
+
+/// Runs a service from the registers in `start` until it next traps or is interrupted, and gives its registers then.
+pub fn start_service<'a>(start: &Frame, frame: &'a mut MaybeUninit<Frame>) -> (Syndrome, &'a mut Frame) {
+    // SAFETY: as for `enter_guest`. The way in and the way out together write every field of `frame`.
+    unsafe { (assembly::enter_service(start, frame.as_mut_ptr()).into(), frame.assume_init_mut()) }
+}
+
+/// Lets a service go on.
+pub fn resume_service(frame: &mut Frame) -> Syndrome {
+    let frame = &raw mut *frame;
+    // SAFETY: as for `enter_guest`.
+    unsafe { assembly::enter_service(frame, frame) }.into()
+}
+
+core::arch::global_asm!(
+    r#"
+    .arch_extension virt
+    .section .text.entry, "ax"
+    .global cold_entry, warm_entry, enter_guest, enter_service, baton_vectors
+
+    @ The monitor passes the core's index in r0. Nothing writes memory until the MMU has made it coherent.
+cold_entry:
+    mov     r1, #1
+    b       1f
+warm_entry:
+    mov     r1, #0
+1:  ldr     r2, =baton_vectors
+    mcr     p15, 4, r2, c12, c0, 0      @ HVBAR
+    ldr     r2, ={attributes}
+    mcr     p15, 4, r2, c10, c2, 0      @ HMAIR0
+    ldr     r2, ={walks}
+    mcr     p15, 4, r2, c2, c0, 2       @ HTCR
+    ldr     r2, ={hyp_map}
+    ldr     r2, [r2]
+    mov     r3, #0
+    mcrr    p15, 4, r2, r3, c2          @ HTTBR
+    mcr     p15, 4, r3, c8, c7, 0       @ TLBIALLH
+    mcr     p15, 0, r3, c7, c5, 0       @ ICIALLU
+    dsb
+    isb
+    ldr     r2, ={hsctlr}
+    mcr     p15, 4, r2, c1, c0, 0
+    isb
+    ldr     sp, ={first_stack}
+    add     sp, sp, r0, lsl #{stack_shift}
+    mcr     p15, 4, sp, c13, c0, 2      @ HTPIDR keeps the top of the stack for the report of a kernel fault.
+    b       kernel_main
+
+    @ Loads the frame at r0. Until the next exception, sp points into the frame at `to`, where the vectors save it.
+    .macro enter name, to
+enter_\name:
+    push    {{r4-r11, lr}}
+    str     sp, [\to, #{kernel_sp}]
+    add     sp, \to, #{kernel_sp}
+    .ifc \to, r0
+    ldmib   sp, {{r1-r3}}
+    .else
+    add     r1, r0, #{kernel_sp}
+    ldmib   r1, {{r1-r3}}
+    .endif
+    msr     SP_usr, r1
+    msr     ELR_hyp, r2
+    msr     spsr_cxsf, r3
+    clrex                               @ A reservation of the kernel's must not complete a store of the guest's.
+    ldm     r0, {{r0-r12, lr}}
+    .global mark_\name\()_entry
+mark_\name\()_entry:
+    eret
+    .endm
+    enter   guest, r0
+    enter   service, r1
+
+    .macro save_and_return
+    mrs     r1, SP_usr
+    mrs     r2, ELR_hyp
+    mrs     r3, spsr
+    stmib   sp, {{r1-r3}}
+    ldr     sp, [sp]
+    pop     {{r4-r11, pc}}
+    .endm
+
+    .balign 32
+baton_vectors:
+    b       kernel_exception
+    b       kernel_exception            @ The kernel's own undefined instructions,
+    b       kernel_exception            @ calls,
+    b       kernel_exception            @ prefetch aborts
+    b       kernel_exception            @ and data aborts.
+    b       trap
+    nop                                 @ An IRQ runs on into the FIQ vector.
+    stmdb   sp, {{r0-r12, lr}}
+    mov     r0, #{interrupt}
+    save_and_return
+
+trap:
+    stmdb   sp, {{r0-r12, lr}}
+    mrc     p15, 4, r0, c5, c2, 0       @ HSR
+    save_and_return
+
+kernel_exception:
+    mrc     p15, 4, sp, c13, c0, 2      @ HTPIDR
+    mrs     r0, ELR_hyp
+    mov     r1, lr
+    b       kernel_fault
+    .ltorg
+    "#,
+    attributes = const HYP_ATTRIBUTES,
+    walks = const WALKS,
+    hyp_map = const TABLES + offset_of!(Tables, hyp_map) as u32,
+    hsctlr = const HSCTLR_RUNNING,
+    first_stack = const kernel_stack(CoreId::from_index(0)).end() as u32,
+    stack_shift = const STACK_STRIDE.ilog2(),
+    kernel_sp = const offset_of!(Frame, kernel_sp),
+    interrupt = const Syndrome::new().with_class(class::INTERRUPT).into_bits(),
+);

@@ -1,0 +1,38 @@
+//! The manifest, as the image builder compiled it into the boot tables. It never changes, so any layer may read it.
+
+pub use crate::arch::tables;
+use baton_tables::{Lifecycle, MAX_SERVICES, Owner, Service};
+use ipc::{IrqId, abi};
+
+/// Every service, callees before their callers.
+pub fn services() -> impl Iterator<Item = Owner> {
+    (0..tables().service_count.min(MAX_SERVICES as u8)).map(Owner)
+}
+
+/// Where `service` is in a table that has an entry for each.
+pub fn index(service: Owner) -> usize {
+    usize::from(service.0) % MAX_SERVICES
+}
+
+pub fn service(service: Owner) -> &'static Service {
+    &tables().services[index(service)]
+}
+
+pub fn name(owner: Owner) -> &'static str {
+    abi::text(&service(owner).name)
+}
+
+/// Who hears of `topic`, in order.
+pub fn subscribers(topic: Lifecycle) -> impl Iterator<Item = Owner> {
+    tables().subscribers[topic as usize].iter().copied().take_while(|&owner| owner != Owner::NOBODY)
+}
+
+/// Whether `irq` is a PPI or an SPI of the guest's.
+pub fn is_guests(irq: IrqId) -> bool {
+    tables().guest_irqs[irq.word()] & irq.bit() != 0
+}
+
+/// Whether `irq` is that of the firmware's UART.
+pub fn is_console(irq: IrqId) -> bool {
+    irq.index() == tables().console_irq.into()
+}

@@ -1,0 +1,68 @@
+//! From a handle to authority.
+
+use super::fault::Cause;
+use super::page::MessagePage;
+use crate::manifest;
+use baton_tables::{Capability, Owner};
+use ipc::{Kind, Loan, RawHandle, Rights};
+
+/// A capability on loan, and the handle that the borrower knows it by.
+#[derive(Clone, Copy)]
+pub(super) struct Borrowed {
+    pub handle: RawHandle,
+    pub capability: Capability,
+}
+
+/// One service's handling of one event, and all that it can name meanwhile.
+pub struct Activation<'a> {
+    service: Owner,
+    page: &'a MessagePage,
+    /// What the caller lent. It ends with the activation, so no reply, fault or restart can leave it behind.
+    loan: Option<Borrowed>,
+}
+
+impl<'a> Activation<'a> {
+    pub(super) fn new(service: Owner, page: &'a MessagePage, loan: Option<Borrowed>) -> Self {
+        Self { service, page, loan }
+    }
+
+    pub fn service(&self) -> Owner {
+        self.service
+    }
+
+    pub fn page(&self) -> &MessagePage {
+        self.page
+    }
+
+    /// What `handle` names, if it is a `kind` with `rights`.
+    pub(super) fn capability(&self, handle: RawHandle, kind: Kind, rights: Rights) -> Result<&Capability, Cause> {
+        match self.look_up(handle)? {
+            capability if capability.kind != kind => Err(Cause::BadHandle(handle)),
+            capability if !capability.rights.allow(rights) => Err(Cause::Denied(handle)),
+            capability => Ok(capability),
+        }
+    }
+
+    /// What the service passes on by `loan`, which is never more than it holds.
+    pub fn lend(&self, loan: Loan) -> Result<Option<Capability>, Cause> {
+        if loan.handle == RawHandle::NONE {
+            return Ok(None);
+        }
+        let held = self.look_up(loan.handle)?;
+        let rest = held.size.checked_sub(loan.offset).ok_or(Cause::Denied(loan.handle))?;
+        let size = if loan.size == Loan::REST { rest } else { loan.size };
+        if held.kind == Kind::Endpoint || !held.rights.allow(loan.rights) || size > rest {
+            return Err(Cause::Denied(loan.handle));
+        }
+        Ok(Some(Capability { kind: held.kind, rights: loan.rights, base: held.base.wrapping_add(loan.offset), size }))
+    }
+
+    fn look_up(&self, handle: RawHandle) -> Result<&Capability, Cause> {
+        match (manifest::service(self.service).capabilities.get(handle.0 as usize), &self.loan) {
+            (Some(granted), _) if granted.kind != Kind::None => Ok(granted),
+            (_, Some(loan)) if loan.handle == handle => Ok(&loan.capability),
+            _ if handle.is_loan() => Err(Cause::StaleHandle(handle)),
+            _ => Err(Cause::BadHandle(handle)),
+        }
+    }
+}

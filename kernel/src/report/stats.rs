@@ -1,0 +1,111 @@
+//! The counts for the report. The kernel keeps them, so they hold whichever services run and however often they restart.
+
+use crate::arch::sync::{AtomicU32, Mutex};
+use crate::manifest;
+use baton_hal::registers::now;
+use baton_tables::{MAX_SERVICES, Owner};
+use core::fmt;
+use core::sync::atomic::Ordering::Relaxed;
+use ipc::{ClusterId, MAX_VCPUS, VcpuId};
+
+/// Displays as the `@counts` record.
+pub struct Stats {
+    /// How many events each service has had. Written under its lock, and read without, even while it hangs.
+    calls: [AtomicU32; MAX_SERVICES],
+    placement: Mutex<Placement>,
+}
+
+/// Where the vCPUs are, and have been.
+#[derive(Clone, Copy)]
+struct Placement {
+    places: [Option<ClusterId>; MAX_VCPUS],
+    /// How many vCPUs each cluster has.
+    population: [u8; 2],
+    /// The cluster that last had every running vCPU.
+    home: Option<ClusterId>,
+    /// Whether any vCPU has moved since then.
+    has_moved: bool,
+    switches: u32,
+    moves: u32,
+    /// The ticks that vCPUs have spent on each cluster, summed over vCPUs, up to `as_of`.
+    residency: [u64; 2],
+    as_of: u64,
+}
+
+impl Stats {
+    pub const fn new() -> Self {
+        Self { calls: [const { AtomicU32::new(0) }; _], placement: Mutex::new(Placement::EMPTY) }
+    }
+
+    /// Notes an event for `service`, whose lock is held.
+    pub fn count_call(&self, service: Owner) {
+        let calls = &self.calls[manifest::index(service)];
+        calls.store(calls.load(Relaxed).wrapping_add(1), Relaxed);
+    }
+
+    /// Notes that `vcpu` has started on `cluster`, or has stopped.
+    pub fn place(&self, vcpu: VcpuId, cluster: Option<ClusterId>) {
+        self.placement.lock().place(vcpu, cluster);
+    }
+
+    /// Notes a hand-over. The guest is running again by now, and may even have turned the vCPU off.
+    pub fn moved(&self, vcpu: VcpuId, from: ClusterId, to: ClusterId) {
+        let mut placement = self.placement.lock();
+        placement.moves = placement.moves.wrapping_add(1);
+        placement.has_moved = true;
+        if placement.places[vcpu.index()] == Some(from) {
+            placement.place(vcpu, Some(to));
+        }
+    }
+}
+
+impl fmt::Display for Stats {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let mut placement = *self.placement.lock();
+        placement.catch_up();
+        let Placement { switches, moves, residency: [big, little], .. } = placement;
+        write!(formatter, "@counts switches={switches} moves={moves}")?;
+        for (service, calls) in manifest::services().zip(&self.calls) {
+            write!(formatter, " calls.{}={}", manifest::name(service), calls.load(Relaxed))?;
+        }
+        write!(formatter, " residency.big={big} residency.little={little}")
+    }
+}
+
+impl Placement {
+    const EMPTY: Self = Self {
+        places: [None; _],
+        population: [0; _],
+        home: None,
+        has_moved: false,
+        switches: 0,
+        moves: 0,
+        residency: [0; _],
+        as_of: 0,
+    };
+
+    fn catch_up(&mut self) {
+        let now = now();
+        let elapsed = now.wrapping_sub(core::mem::replace(&mut self.as_of, now));
+        for (ticks, vcpus) in self.residency.iter_mut().zip(self.population) {
+            *ticks = ticks.wrapping_add(elapsed.wrapping_mul(vcpus.into()));
+        }
+    }
+
+    /// A switch is complete when moves have brought every running vCPU from one cluster to the other.
+    fn place(&mut self, vcpu: VcpuId, cluster: Option<ClusterId>) {
+        self.catch_up();
+        self.places[vcpu.index()] = cluster;
+        self.population = ClusterId::ALL.map(|each| self.places.iter().filter(|&&at| at == Some(each)).count() as u8);
+        let home = match self.population {
+            [0, 0] => return,
+            [_, 0] => ClusterId::Big,
+            [0, _] => ClusterId::Little,
+            _ => return,
+        };
+        if core::mem::take(&mut self.has_moved) && self.home != Some(home) {
+            self.switches = self.switches.wrapping_add(1);
+        }
+        self.home = Some(home);
+    }
+}

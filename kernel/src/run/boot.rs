@@ -1,0 +1,59 @@
+//! A core's way from the boot entry to the run loop, and back to the secure world.
+
+use super::Core;
+use crate::manifest::{self, tables};
+use crate::smp::Work;
+use crate::{arch, report};
+use baton_hal::cpu;
+use baton_tables::Lifecycle;
+use ipc::Event;
+use ipc::gic::Control;
+use ipc::protocol::secure::{OK, SMC_SEC_INIT, SMC_SEC_SHUTDOWN};
+
+impl Core {
+    /// Sets the core up and tells the services. The one that starts the system, which is `cold`, starts them first.
+    pub fn boot(&mut self, cold: bool) {
+        self.controls.initialise();
+        self.interface.registers().set_control(Control::Hyp, 0);
+        self.gic.initialise(cold);
+        self.go_online();
+        if cold {
+            self.start_system();
+        } else {
+            report::trace("Power Up End", self.work.core().mpidr());
+        }
+        self.publish(Lifecycle::CoreUp, Event::CoreUp);
+    }
+
+    fn start_system(&mut self) {
+        if tables().version != baton_tables::VERSION {
+            self.shared.console.halt(format_args!("the boot tables are for another version of the kernel"));
+        }
+        if cpu::smc(SMC_SEC_INIT, [arch::warm_entry(), 0, 0]) != OK {
+            self.shared.console.halt(format_args!("the secure world refused to initialise"));
+        }
+        for service in manifest::services() {
+            self.shared.partitions.prepare(service);
+            self.send(service, Event::Start);
+        }
+    }
+
+    /// Makes this core one that others can reach, and has it pick up what they left for it.
+    fn go_online(&mut self) {
+        self.timer.arm();
+        self.work.go_online();
+        self.work.add(Work::Rearm);
+        self.work.add(Work::Unmask);
+    }
+
+    /// Powers this core off, as a service asked. The secure world may put that off, and then the service is told.
+    pub(super) fn shut_down(&mut self) {
+        if !self.vcpu.is_owned_or_expected() {
+            self.timer.stop();
+            self.shared.deadlines.hand_down(&mut self.work);
+            cpu::smc(SMC_SEC_SHUTDOWN, [0; 3]);
+            self.go_online();
+        }
+        self.send(self.shutdown_requester, Event::ShutdownRefused);
+    }
+}

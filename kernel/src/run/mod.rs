@@ -1,0 +1,137 @@
+//! The run loop. Only this layer holds all of the kernel's parts, and it gives each of them the others that it needs.
+
+mod boot;
+mod events;
+mod interrupts;
+mod lifecycle;
+mod syscalls;
+mod traps;
+
+use crate::arch;
+use crate::irq::{Gic, Sgis, Shortcuts, Triggers, VirtualInterface};
+use crate::manifest::tables;
+use crate::partition::Partitions;
+use crate::report::Console;
+use crate::smp::{Mailboxes, Work, WorkQueue};
+use crate::time::{Deadlines, Timer};
+use crate::trap::{self, ConstantRegisters};
+use crate::vcpu::{LocalVcpu, Vcpus};
+use baton_cpu::Controls;
+use baton_hal::drivers::gic::{CpuInterface, Distributor, VirtualControl};
+use baton_hal::{Mmio, class, cpu};
+use baton_tables::Owner;
+use ipc::{CoreId, VcpuId};
+
+/// All that the cores share. What the hot paths use is first, within reach of a load's offset.
+#[repr(C)]
+pub struct Shared {
+    constants: ConstantRegisters,
+    partitions: Partitions,
+    console: Console,
+    sgis: Sgis,
+    shortcuts: Shortcuts,
+    mailboxes: Mailboxes,
+    deadlines: Deadlines,
+    triggers: Triggers,
+    vcpus: Vcpus,
+}
+
+impl Shared {
+    /// As it is at a cold boot.
+    #[expect(clippy::new_without_default, reason = "it is for a static")]
+    pub const fn new() -> Self {
+        Self {
+            constants: ConstantRegisters::new(),
+            shortcuts: Shortcuts::new(),
+            partitions: Partitions::new(),
+            console: Console::new(),
+            sgis: Sgis::new(),
+            mailboxes: Mailboxes::new(),
+            deadlines: Deadlines::new(),
+            triggers: Triggers::new(),
+            vcpus: Vcpus::new(),
+        }
+    }
+}
+
+/// All that one core keeps to itself. It does not outlive the core's power.
+#[repr(C)]
+pub struct Core {
+    vcpu: LocalVcpu,
+    controls: Controls,
+    work: WorkQueue,
+    timer: Timer,
+    gic: Gic,
+    interface: VirtualInterface,
+    /// The service that asked for this core's shutdown.
+    shutdown_requester: Owner,
+    shared: &'static Shared,
+}
+
+impl Core {
+    /// The core `id`, out of reset. Nothing is written to the hardware before [`boot`](Self::boot).
+    pub fn new(id: CoreId, shared: &'static Shared) -> Self {
+        // SAFETY: the builder maps the GIC's frames at the addresses that it puts in the tables.
+        let device = |base| unsafe { Mmio::new(base) };
+        let distributor = Distributor(device(tables().distributor));
+        let lists = VirtualControl(device(tables().virtual_control));
+        Self {
+            vcpu: LocalVcpu::new(id, &shared.vcpus),
+            controls: Controls::new(tables()),
+            work: WorkQueue::new(id, &shared.mailboxes, distributor),
+            timer: Timer::IDLE,
+            gic: Gic::new(distributor, CpuInterface(device(tables().cpu_interface))),
+            interface: VirtualInterface::new(lists, distributor, &shared.shortcuts),
+            shutdown_requester: Owner::NOBODY,
+            shared,
+        }
+    }
+
+    /// One turn of the loop: does the pending work, and then runs the guest if it can, and sleeps if it cannot.
+    pub fn turn(&mut self) {
+        while let Some(work) = self.work.pop() {
+            self.perform(work);
+        }
+        match self.vcpu.runnable(&self.interface) {
+            Some(vcpu) => self.run_guest(vcpu),
+            None => {
+                cpu::wfi();
+                self.take_interrupt(self.vcpu.loaded());
+            }
+        }
+    }
+
+    /// Anything that changes whether or where the vCPU runs leaves work, so this loop tests nothing else.
+    #[inline(never)]
+    fn run_guest(&mut self, vcpu: VcpuId) {
+        while self.work.is_empty() {
+            let syndrome = arch::enter_guest(self.vcpu.guest_mut().frame_mut());
+            if syndrome.class() == class::INTERRUPT {
+                self.take_interrupt(Some(vcpu));
+            } else {
+                if self.timer.is_polling() {
+                    self.poll_before_trap();
+                }
+                trap::handle(self, vcpu, syndrome);
+            }
+            if cfg!(test) {
+                // A test takes the guest's exits one at a time.
+                break;
+            }
+        }
+    }
+
+    fn perform(&mut self, work: Work) {
+        match work {
+            Work::Start => self.start_vcpu(),
+            Work::Stop => self.stop_vcpu(),
+            Work::Requests => self.serve_requests(),
+            Work::Expire => self.expire_deadlines(),
+            Work::Notify => self.notify(self.work.notifications()),
+            Work::Rearm => self.timer.set_deadline(self.shared.deadlines.earliest(&self.work)),
+            Work::Unmask => self.unmask(),
+            Work::Pull => self.vcpu.pull(&mut self.work),
+            Work::Shutdown => self.shut_down(),
+        }
+    }
+}

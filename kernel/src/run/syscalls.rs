@@ -1,0 +1,102 @@
+//! What a running service is given: the table of system calls, with the parts that each may touch.
+
+use super::{Core, Shared};
+use crate::partition::{Activation, Cause, Supervisor, SystemCall};
+use crate::report::Console;
+use crate::smp::Work;
+use crate::syscall::{
+    arguments, cache, endpoint, frequency, interrupt, list_registers, log, memory, power, stage_two_trap, timer, trace,
+    vcpu,
+};
+use crate::time::watchdog;
+use ipc::Origin;
+use ipc::abi::Operation::*;
+
+impl Supervisor for Core {
+    fn origin(&self) -> Origin {
+        self.vcpu.origin()
+    }
+
+    fn console(&self) -> &'static Console {
+        &self.shared.console
+    }
+
+    fn system_call(&mut self, caller: &Activation, call: SystemCall) -> Result<u64, Cause> {
+        let Shared { constants, shortcuts, partitions, console, sgis, deadlines, triggers, vcpus, .. } = self.shared;
+        let Self { vcpu: local, controls, work, timer: hyp_timer, gic, interface, shutdown_requester, .. } = self;
+        let (gic, range) = (gic.distributor(), call.capability);
+        match call.operation {
+            Call => endpoint::call(self, partitions, caller, call.capability),
+
+            MemorySize => memory::size(range),
+            MemoryRead | DeviceRead => memory::read(range, arguments(call)?),
+            MemoryWrite | DeviceWrite => memory::write(range, arguments(call)?),
+
+            IrqOwned => interrupt::owned(gic, range, arguments(call)?),
+            IrqRead => interrupt::read(gic, range, arguments(call)?),
+            IrqSet => interrupt::set(gic, range, arguments(call)?),
+            IrqClear => interrupt::clear(gic, range, arguments(call)?),
+            IrqRoute => interrupt::route(gic, vcpus, work, range, arguments(call)?),
+            IrqTrigger => interrupt::set_edge(gic, triggers, range, arguments(call)?),
+            IrqRaise => interrupt::raise(gic, range, arguments(call)?),
+
+            Now => timer::now(),
+            SetTimer => timer::set(deadlines, work, caller.service(), arguments(call)?),
+            NotifyCore => timer::notify_core(work, caller.service(), arguments(call)?),
+            NotifyVcpu => timer::notify_vcpu(vcpus, work, caller.service(), arguments(call)?),
+
+            VcpuStatus => vcpu::status(vcpus, arguments(call)?),
+            VcpuIdle => vcpu::idle_ticks(vcpus, work, arguments(call)?),
+            CoresUp => vcpu::cores_up(work),
+            VcpuRead => vcpu::read(local, arguments(call)?),
+            VcpuWrite => vcpu::write(local, arguments(call)?),
+            VcpuStart => vcpu::start(local, work, arguments(call)?),
+            VcpuPull => vcpu::pull(local, work, arguments(call)?),
+            VcpuStop => vcpu::stop(local, work),
+            VcpuHold => vcpu::hold(vcpus, work, arguments(call)?),
+            VcpuStandby => vcpu::standby(local, work),
+
+            ListRead => list_registers::read(local, interface, arguments(call)?),
+            ListWrite => list_registers::write(local, interface, hyp_timer, arguments(call)?),
+            ControlRead => list_registers::read_control(local, interface, arguments(call)?),
+            ControlWrite => list_registers::write_control(local, interface, arguments(call)?),
+            Divert => list_registers::divert(local, interface, arguments(call)?),
+            Shortcut => list_registers::shortcut(shortcuts, arguments(call)?),
+
+            ServeSgis => stage_two_trap::serve_sgis(sgis, range, arguments(call)?),
+
+            RegisterRead => cache::read_register(local.guest(), arguments(call)?),
+            RegisterWrite => cache::write_register(local.guest_mut(), arguments(call)?),
+            CacheSize => cache::size(arguments(call)?),
+            Present => cache::present(constants, arguments(call)?),
+            RevealIds => cache::reveal_ids(controls),
+            Identify => cache::identify(local, arguments(call)?),
+            CleanLine => cache::clean_line(arguments(call)?),
+            CleanLevel => cache::clean_level(arguments(call)?),
+
+            Release => power::release(arguments(call)?),
+            IsOff => power::is_off(arguments(call)?),
+            Shutdown => power::shut_down(work, shutdown_requester, caller.service()),
+            SystemOff => power::system_off(console),
+            SystemReset => power::system_reset(console),
+
+            LevelRating => frequency::rating(range, arguments(call)?),
+            LevelRead => frequency::level(range, arguments(call)?),
+            LevelWrite => frequency::set_level(range, arguments(call)?),
+
+            Log => log::write(console, caller, arguments(call)?),
+            Trace => trace::event(caller, arguments(call)?),
+        }
+    }
+
+    /// The first interrupt waits, with all others, until the service has returned, and it starts the watchdog.
+    fn interrupted(&mut self) -> bool {
+        let is_tick = self.gic.is_masked() && watchdog::has_fired();
+        if is_tick || !self.gic.is_masked() {
+            self.gic.mask();
+            watchdog::arm();
+            self.work.add(Work::Unmask);
+        }
+        is_tick
+    }
+}

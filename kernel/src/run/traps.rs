@@ -1,0 +1,64 @@
+//! What a trap is given.
+
+use super::Core;
+use crate::partition::Replies;
+use crate::trap::{ConstantRegisters, Handlers};
+use baton_cpu::Guest;
+use baton_hal::cpu;
+use baton_tables::Owner;
+use ipc::gic::SgiRequest;
+use ipc::{Event, IrqId, Reply, Set, Sgi, VcpuId};
+
+impl Handlers for Core {
+    fn guest(&mut self) -> &mut Guest {
+        self.vcpu.guest_mut()
+    }
+
+    fn upcall(&mut self, owner: Owner, event: Event, replies: Replies) -> Reply {
+        self.deliver(owner, event, replies)
+    }
+
+    #[inline(always)]
+    fn fast_upcall(&mut self, owner: Owner, event: Event, replies: Replies) -> Reply {
+        self.deliver_inline(owner, event, replies)
+    }
+
+    fn constants(&self) -> &ConstantRegisters {
+        &self.shared.constants
+    }
+
+    fn is_sgi_register(&self, address: u32) -> bool {
+        self.shared.sgis.is_served_at(address)
+    }
+
+    fn send_sgi(&mut self, source: VcpuId, request: SgiRequest) {
+        let sgi = Sgi { irq: IrqId::from_index(request.id().into()), source };
+        let mut recipients = Set::<VcpuId>::from_bits(request.recipients(source));
+        let to_self = recipients.remove(source);
+        for recipient in recipients.iter() {
+            self.shared.sgis.post(self.gic.distributor(), recipient, sgi);
+        }
+        if to_self {
+            self.receive_own_sgi(sgi);
+        }
+    }
+
+    fn enter_standby(&mut self, vcpu: VcpuId) {
+        self.vcpu.enter_standby(&mut self.work, vcpu);
+    }
+
+    #[cold]
+    fn back_off(&mut self) {
+        if self.work.is_empty() {
+            self.timer.poll();
+            cpu::wfi();
+        }
+    }
+}
+
+impl Core {
+    #[inline(never)]
+    fn receive_own_sgi(&mut self, sgi: Sgi) {
+        self.receive_sgi(sgi);
+    }
+}

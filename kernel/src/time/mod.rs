@@ -1,0 +1,14 @@
+//! The HYP timer, which serves the services' deadlines, a short poll, and the watchdog over a running service.
+
+mod deadlines;
+mod timer;
+pub mod watchdog;
+
+pub use deadlines::Deadlines;
+pub use timer::Timer;
+
+/// A time that the counter does not reach.
+const NEVER: u64 = u64::MAX;
+/// The ticks to a poll, and the least to a service's deadline. Some tens of microseconds: soon to a guest that waits,
+/// and yet many times what the interrupt costs.
+const SHORTLY: u64 = 4096;
