@@ -34,6 +34,7 @@ if ! cmp -s "$here/build.sh" configured-by; then
     if ! ../src/configure --target-list=arm-softmmu --without-default-features --without-default-devices \
         --with-devices-arm=baton --enable-fdt=system --with-git-submodules=ignore --disable-plugins \
         --disable-debug-info --disable-install-blobs --disable-docs --disable-werror --disable-qom-cast-debug \
+        --enable-virtfs --enable-attr --enable-cap-ng --enable-slirp --enable-vnc --enable-png \
         >configure.log 2>&1; then
         tail -n 20 configure.log >&2
         echo "error: QEMU's configure failed; its whole output is in $work/build/configure.log" >&2
@@ -43,6 +44,9 @@ if ! cmp -s "$here/build.sh" configured-by; then
 fi
 ninja -j "$(nproc)" qemu-system-arm
 
+# The VNC server does not start without this.
+mkdir -p "$out/keymaps"
+cp "$source/pc-bios/keymaps/en-us" "$out/keymaps"
 cp qemu-system-arm "$out/qemu-system-arm.new"
 mv "$out/qemu-system-arm.new" "$out/qemu-system-arm"
 if [ "$work" != "$out/work" ]; then

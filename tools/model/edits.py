@@ -90,6 +90,11 @@ EDITS = [
     # Secure PL0 follows the secure SCTLR, and QEMU gives it the non-secure one.
     first(HELPER, "arm_sctlr", "if (el == 0 && arm_is_secure_below_el3(env)) { el = 3; }"),
 
+    # A broadcast TLB invalidation leaves out the cores that are off, and completes at the next DSB. A DMB has no `a`.
+    Edit(CPUTLB, "flush_all_helper", "cpu != src", "cpu != src && baton_hook_has_tlb(cpu)"),
+    first(CPUTLB, "tlb_flush_page_all_cpus_synced", "if (baton_hook_defer_broadcast(src, addr)) { return; }"),
+    before(TRANSLATE, "trans_DSB", "tcg_gen_mb(", "if (a) { baton_gen_dsb(); }"),
+
     # The meter.
     after(TRANSLATE, "arm_tr_insn_start", "dc->insn_start = tcg_last_op();", "baton_gen_instruction(dc);"),
     before(TRANSLATE, "trans_DSB", "tcg_gen_mb(", "baton_gen_count(EVENT_BARRIER);"),

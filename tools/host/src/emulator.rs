@@ -16,7 +16,7 @@ use crate::{Blame, apt, firmware, sources};
 const PROGRAM: &str = "qemu-system-arm";
 
 /// What building the model needs.
-pub const BUILD_PACKAGES: [&str; 11] = [
+pub const BUILD_PACKAGES: [&str; 15] = [
     "gcc",
     "make",
     "python3",
@@ -26,6 +26,10 @@ pub const BUILD_PACKAGES: [&str; 11] = [
     "libglib2.0-dev",
     "libpixman-1-dev",
     "libfdt-dev",
+    "libslirp-dev",
+    "libattr1-dev",
+    "libcap-ng-dev",
+    "libpng-dev",
     "zlib1g-dev",
     "dpkg-dev",
 ];
@@ -44,7 +48,8 @@ pub fn model() -> Result<PathBuf> {
             bail!(
                 "the model is built from the source of QEMU 7.2, which can only be fetched on Debian 12. Either\n  \
                  - set BATON_QEMU_SOURCE to a qemu-7.2.x archive or folder, and install gcc, make, python3, \
-                 pkg-config, meson, ninja and the headers of glib, pixman, libfdt and zlib; or\n  \
+                 pkg-config, meson, ninja and the headers of glib, pixman, libfdt, slirp, attr, cap-ng, libpng \
+                 and zlib; or\n  \
                  - install {PROGRAM} and pass --board virt"
             );
         }

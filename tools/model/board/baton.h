@@ -55,6 +55,9 @@ typedef enum {
     POWER_DEAD,
 } Power;
 
+/* Past this many invalidations before a DSB, the other cores drop their whole TLBs. */
+enum { BROADCAST_PAGES = 8 };
+
 typedef struct {
     ARMCPU cpu;
     unsigned cluster;
@@ -66,6 +69,9 @@ typedef struct {
     /* The registers that QEMU lacks. */
     uint32_t actlr;
     uint32_t dbgvcr;
+    /* The pages that it has invalidated since its last DSB, of which the other cores have yet to hear. */
+    uint32_t broadcast_pages[BROADCAST_PAGES];
+    unsigned broadcasts;
     /* The state that QEMU resets to, which is far quicker to copy than to compute. */
     CPUARMState pristine;
     Meter meter;

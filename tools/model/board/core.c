@@ -84,6 +84,7 @@ void core_power_on(Core *core)
     cs->cflags_next_tb = -1;
     cs->halted = false;
     cpu->power_state = PSCI_ON;
+    smp_mb();
     caches_core_power(core, true);
     timing_core_power(core, true);
     meter_power(core, true);

@@ -22,6 +22,10 @@ bool baton_is_timed(void);
 int64_t baton_hook_now(void);
 uint64_t baton_hook_cycles(CPUState *cs);
 uint64_t baton_hook_instructions(CPUState *cs);
+/* Whether a TLB invalidation concerns this core. One that is off starts with an empty TLB. */
+bool baton_hook_has_tlb(CPUState *cs);
+/* An invalidation of one page on every core. Returns whether the board has taken it over. */
+bool baton_hook_defer_broadcast(CPUState *cs, uint32_t page);
 /* Runs all cores in turn, for ever. */
 G_NORETURN void baton_schedule(void);
 

@@ -25,6 +25,7 @@
 #define TUBES 0x1c0d0000
 #define TIMER 0x1c110000
 #define VIRTIO 0x1c130000
+#define VIRTIO_STRIDE 0x200
 #define RTC 0x1c170000
 #define GIC 0x2c000000
 #define CCI 0x2c090000
@@ -36,7 +37,7 @@
 #define DRAM_JUNK_SIZE (8 * MiB)
 
 enum { TIMER_ID = 34, RTC_ID = 36, UART_IDS = 37, MMC_IDS = 41, VIRTIO_ID = 74 };
-enum { UART_COUNT = 4, VERSATILE_EXPRESS_SYS_ID = 0x1190f500 };
+enum { UART_COUNT = 4, VIRTIO_COUNT = 8, VERSATILE_EXPRESS_SYS_ID = 0x1190f500 };
 
 Board board;
 
@@ -131,7 +132,9 @@ static void create_motherboard(void)
     create_mmc(system_registers);
     sysbus_create_simple("sp804", TIMER, gic_spi(TIMER_ID));
     sysbus_create_simple("pl031", RTC, gic_spi(RTC_ID));
-    sysbus_create_simple("virtio-mmio", VIRTIO, gic_spi(VIRTIO_ID));
+    for (unsigned n = 0; n < VIRTIO_COUNT; n++) {
+        sysbus_create_simple("virtio-mmio", VIRTIO + n * VIRTIO_STRIDE, gic_spi(VIRTIO_ID + n));
+    }
 }
 
 static void machine_init(MachineState *machine)

@@ -2,6 +2,7 @@
 arm_ss.add(files(
   '../../misc/arm_sysctl.c',
   'attributes.c',
+  'broadcast.c',
   'caches.c',
   'cci.c',
   'core.c',

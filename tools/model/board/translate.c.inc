@@ -70,6 +70,13 @@ static void baton_gen_hint(uint32_t instruction)
     }
 }
 
+static void baton_gen_dsb(void)
+{
+    if (qemu_tcg_mttcg_enabled()) {
+        gen_helper_baton_dsb(cpu_env);
+    }
+}
+
 /* Follows the checks that could trap the instruction. */
 static void baton_gen_cp15(DisasContext *s, const ARMCPRegInfo *ri, bool isread, int rt)
 {
@@ -79,6 +86,9 @@ static void baton_gen_cp15(DisasContext *s, const ARMCPRegInfo *ri, bool isread,
 
     if (isread || ri->cp != 15) {
         return;
+    }
+    if (barrier && ri->crm == 10 && ri->opc2 == 4) {
+        baton_gen_dsb();
     }
     baton_gen_count(barrier ? EVENT_BARRIER : EVENT_CP15_WRITE);
     if (board.caching && data_cache && (ri->opc2 == 1 || ri->opc2 == 2)) {
