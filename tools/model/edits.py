@@ -43,6 +43,8 @@ SPECIAL_REGISTERS = "switch (ri->type & ARM_CP_SPECIAL_MASK)"
 IS_GUEST_SCTLR = "raw_ptr(env, ri) == &env->cp15.sctlr_ns"
 FLUSH_ALL = "tlb_flush(CPU(cpu));"
 FLUSH_GUEST = "tlb_flush_by_mmuidx(CPU(cpu), alle1_tlbmask(env));"
+TAKE_EXCEPTION = "take_aarch32_exception(env, new_mode, mask, offset, addr);"
+TAKE_ANOTHER = "arm_cpu_do_interrupt_aarch32(cs);"
 RETURN_IF_PMU_OFF = "if (!(cpu->env.cp15.c9_pmcr & PMCRE) && !(cpu->env.cp15.mdcr_el2 & MDCR_HPME)) { return; }"
 LOOK_EARLY = "if (baton_is_timed()) { return %s / 16 + 1000; }"
 CLEAR_USED_JUMPS = """
@@ -86,6 +88,13 @@ EDITS = [
 
     # The OS lock is bit 1, and QEMU tests bit 0.
     first(DEBUG, "arm_generate_debug_exceptions", "if (env->cp15.oslsr_el1 & 2) { return false; }"),
+
+    # Monitor mode is PL1, so an ordinary breakpoint or watchpoint matches there. QEMU asks for DBGBCR.HMC.
+    before(DEBUG, "bp_wp_matches", "switch (access_el) {", "if (access_el == 3) { access_el = 1; }"),
+
+    # DBGDSCR.INTdis, and vector catch on an SMC.
+    first(CPU, "arm_cpu_exec_interrupt", "if (baton_hook_interrupts_disabled(cs)) { return false; }"),
+    after(HELPER, "arm_cpu_do_interrupt_aarch32", TAKE_EXCEPTION, f"if (baton_hook_vector_catch(cs)) {{ {TAKE_ANOTHER} }}"),
 
     # Secure PL0 follows the secure SCTLR, and QEMU gives it the non-secure one.
     first(HELPER, "arm_sctlr", "if (el == 0 && arm_is_secure_below_el3(env)) { el = 3; }"),

@@ -112,6 +112,31 @@ void baton_hook_yield(CPUState *cs)
     }
 }
 
+enum { DBGDSCR_INTDIS = 1 << 11, DBGDSCR_HALTING = 1 << 14, DBGDSCR_MONITOR = 1 << 15, DBGOSLSR_LOCKED = 1 << 1 };
+
+bool baton_hook_interrupts_disabled(CPUState *cs)
+{
+    uint32_t control = core_of(cs)->cpu.env.cp15.mdscr_el1;
+
+    return (control & DBGDSCR_INTDIS) && (control & (DBGDSCR_HALTING | DBGDSCR_MONITOR));
+}
+
+bool baton_hook_vector_catch(CPUState *cs)
+{
+    enum { DBGVCR_SMC = 1 << 10, FSR_DEBUG_EVENT = 2 };
+    Core *core = core_of(cs);
+    CPUARMState *env = &core->cpu.env;
+    bool live = (env->cp15.mdscr_el1 & DBGDSCR_MONITOR) && !(env->cp15.oslsr_el1 & DBGOSLSR_LOCKED);
+
+    if (cs->exception_index != EXCP_SMC || !(core->dbgvcr & DBGVCR_SMC) || !live) {
+        return false;
+    }
+    cs->exception_index = EXCP_PREFETCH_ABORT;
+    env->exception.fsr = FSR_DEBUG_EVENT;
+    env->exception.target_el = 3;
+    return true;
+}
+
 static void register_core_types(void)
 {
     for (unsigned cluster = 0; cluster < CLUSTERS; cluster++) {

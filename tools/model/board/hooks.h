@@ -11,6 +11,10 @@ void baton_hook_wfi(CPUState *cs);
 void baton_hook_wfe(CPUState *cs);
 /* A WFE or YIELD. Returns only if all cores share one thread. */
 void baton_hook_yield(CPUState *cs);
+/* Whether the debug unit keeps all interrupts out. */
+bool baton_hook_interrupts_disabled(CPUState *cs);
+/* An exception has been taken. If the debug unit catches its vector, this sets up the abort that follows. */
+bool baton_hook_vector_catch(CPUState *cs);
 /* An instruction that had started will fault or start again. */
 void baton_hook_abandon(CPUState *cs);
 /* A load or store has reached a device. */

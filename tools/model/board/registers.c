@@ -74,6 +74,23 @@ static const ARMCPRegInfo added[] = {
       .accessfn = debug_access },
 };
 
+/* The Cortex-A15's c15, beside CBAR. Writes are ignored, and the words from the caches' RAM are made up. */
+#define FIXED(VALUE) .type = REPLACES | ARM_CP_CONST, .resetvalue = VALUE
+static const ARMCPRegInfo a15_c15[] = {
+    { "L2ACTLR", AT(15, 1, 15, 0, 0), FIXED(0), .access = PL1_RW },
+    { "L2PFR", AT(15, 1, 15, 0, 3), FIXED(0x9b0), .access = PL1_RW },
+    { "ACTLR2", AT(15, 1, 15, 0, 4), FIXED(0), .access = PL1_RW },
+    { "RAMINDEX", AT(15, 0, 15, 4, 0), FIXED(0), .access = PL1_W },
+    { "IL1DATA0", AT(15, 0, 15, 0, 0), FIXED(0x5ec2e7), .access = PL1_RW },
+    { "DL1DATA0", AT(15, 0, 15, 1, 0), FIXED(0x5ec2e7), .access = PL1_RW },
+};
+
+/* QEMU has all of c15 read as zero, where the cores have undefined instructions. */
+static gboolean is_dummy(gpointer key, gpointer value, gpointer unused)
+{
+    return g_str_equal(((ARMCPRegInfo *)value)->name, "C15_IMPDEF");
+}
+
 /* The CP15 registers that a bit of a HYP register traps. The last three fields are sets. */
 typedef struct {
     size_t control;
@@ -191,6 +208,10 @@ static void hide_hyp_register(gpointer key, gpointer value, gpointer unused)
 
 void registers_define(Core *core)
 {
+    g_hash_table_foreach_remove(core->cpu.cp_regs, is_dummy, NULL);
+    if (core->cluster == 0) {
+        define_arm_cp_regs(&core->cpu, a15_c15);
+    }
     define_arm_cp_regs(&core->cpu, added);
     for (const Trap *trap = traps; trap < traps + ARRAY_SIZE(traps); trap++) {
         add_trap(core, trap);
