@@ -37,22 +37,25 @@ impl ContextManager {
         &mut self,
         kernel: &mut impl Kernel,
         origin: Origin,
-        [function, arguments @ ..]: [u32; 4],
+        [function, first, second, third]: [u32; 4],
     ) -> Reply {
         let result = match function {
             VERSION | SMCCC_VERSION => Ok(ONE_POINT_ONE),
-            _ => self.power_call(kernel, origin, function, arguments),
+            _ => self.power_call(kernel, origin, function, first, second, third),
         };
         Reply::Value(result.unwrap_or_else(|error| error as u32))
     }
 
+    /// The arguments are not an array, which every call would have to copy first.
     #[inline(never)]
     fn power_call(
         &mut self,
         kernel: &mut impl Kernel,
         origin: Origin,
         function: u32,
-        [first, second, third]: [u32; 3],
+        first: u32,
+        second: u32,
+        third: u32,
     ) -> Result<u32, Error> {
         let caller = origin.vcpu().ok_or(Error::NotSupported)?;
         match (function, first) {
