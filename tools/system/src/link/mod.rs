@@ -104,7 +104,9 @@ impl Linker<'_> {
         }
         let tables = Span::new(TABLES, (size_of::<Tables>() as u32).next_multiple_of(PAGE));
         self.hyp.identity(tables, Memory::Normal, Access::CONSTANTS);
-        self.hyp.identity(self.guest_ram, Memory::Normal, Access::DATA);
+        // The kernel only fetches instructions from it. Were it cacheable, a core could fill lines speculatively while
+        // the guest has its caches off, and the guest would find them stale when it turned them on.
+        self.hyp.identity(self.guest_ram, Memory::Device, Access::CONSTANTS);
 
         let gic = self.system.board.gic;
         let frames = [(gic.distributor, PAGE), (gic.cpu, 2 * PAGE), (gic.hypervisor, PAGE)];
@@ -193,9 +195,8 @@ impl Linker<'_> {
         let rights = covering.fold(Rights::NONE, |rights, other| rights.and(other.rights));
         let access = Access { read: rights.allow(Rights::READ), write: rights.allow(Rights::WRITE), execute: false };
         map.identity(span, memory, access);
-        if memory == Memory::Device {
-            self.hyp.identity(span, memory, Access::DATA);
-        }
+        // For the holder's system calls, which must see what its own loads and stores do.
+        self.hyp.identity(span, memory, Access::DATA);
     }
 
     fn place_guest_map(&mut self) -> Result<u32> {

@@ -134,7 +134,7 @@ fn the_kernel_can_run_only_its_code_and_its_stacks_have_guards() {
     let mut expected = vec![
         identity(0x1C0D_0000, 0x1000, HYP_DEVICE),
         identity(0x2C00_1000, 0x4000, HYP_DEVICE),
-        identity(0x8000_0000, GUEST_RAM, HYP_DATA),
+        identity(0x8000_0000, GUEST_RAM, HYP_DEVICE | 2 << 6),
         identity(KERNEL_IMAGE.base, 0x1000, HYP_CONSTANTS & !XN),
         identity(KERNEL_IMAGE.base + 0x1000, 0x1000, HYP_CONSTANTS),
         identity(KERNEL_IMAGE.base + 0x2000, 0x2000, HYP_DATA),
