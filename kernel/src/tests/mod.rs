@@ -8,4 +8,5 @@ mod deadlines;
 mod faults;
 mod hand_over;
 mod layers;
+mod races;
 mod routing;

@@ -124,6 +124,15 @@ impl System {
         self.on(id, |core| core.boot(cold));
     }
 
+    /// Takes `id` out, as a system of its own that another thread can run.
+    pub fn split_off(&mut self, id: CoreId) -> Self {
+        Self { shared: self.shared, cores: self.cores.remove_entry(&id.index()).into_iter().collect() }
+    }
+
+    pub fn rejoin(&mut self, part: Self) {
+        self.cores.extend(part.cores);
+    }
+
     pub fn has_power(&self, id: CoreId) -> bool {
         self.cores.contains_key(&id.index())
     }

@@ -53,9 +53,42 @@ const SWITCH_BUGS: [Bug; 5] = [
     },
 ];
 
+const KERNEL_BUGS: [Bug; 5] = [
+    // The new core may load the vCPU before the old one has saved it.
+    Bug {
+        file: "kernel/src/vcpu/local.rs",
+        right: "mark!(\"mark_capture\");",
+        wrong: "self.all.set_status(vcpu, VcpuStatus::at(Some(to))); work.post(to, Work::Requests);",
+        finding: "a vCPU runs whole on exactly one core",
+    },
+    // A sender looks where to ring before its bit is in memory.
+    Bug { file: "kernel/src/irq/sgi.rs", right: "cpu::dsb();", wrong: "", finding: "no SGI is lost or doubled" },
+    // An SGI that is posted between the look and the clearing is wiped out.
+    Bug {
+        file: "kernel/src/irq/sgi.rs",
+        right: "inbox.posted[word].swap(0, Relaxed);",
+        wrong: "inbox.posted[word].load(Relaxed); inbox.posted[word].store(0, Relaxed);",
+        finding: "no SGI is lost or doubled",
+    },
+    // A core goes down without handing its deadline on.
+    Bug {
+        file: "kernel/src/time/deadlines.rs",
+        right: "&& !up.contains(deadline.watcher)",
+        wrong: "&& false",
+        finding: "a deadline comes once",
+    },
+    // A core that comes up leaves a deadline with one that is down.
+    Bug {
+        file: "kernel/src/time/deadlines.rs",
+        right: "|| !work.is_online(deadline.watcher)",
+        wrong: "",
+        finding: "a deadline comes once",
+    },
+];
+
 #[test]
 fn every_bug_still_has_its_place() {
-    for Bug { file, right, .. } in SWITCH_BUGS {
+    for Bug { file, right, .. } in SWITCH_BUGS.iter().chain(&KERNEL_BUGS) {
         let text = fs::read_to_string(sources::root().unwrap().join(file)).unwrap();
         assert_eq!(text.matches(right).count(), 1, "{file}: {right}");
     }
@@ -67,12 +100,18 @@ fn the_search_finds_bugs_in_the_switch_protocol() {
     expect_found(&SWITCH_BUGS, &["--package", "baton-context", "--test", "interleavings", "exhaustive::on_2_2"]);
 }
 
+#[test]
+#[ignore = "builds the checks once for each bug"]
+fn the_races_find_bugs_in_the_kernel() {
+    expect_found(&KERNEL_BUGS, &["--package", "baton-kernel", "--lib", "::holds"]);
+}
+
 fn expect_found(bugs: &[Bug], check: &[&str]) {
     let (root, copy) = (sources::root().unwrap(), tempfile::tempdir().unwrap());
     let entries = fs::read_dir(&root).unwrap().map(|entry| entry.unwrap().path());
     let entries = entries.filter(|entry| !entry.ends_with("target") && !entry.ends_with(".git"));
     assert!(Command::new("cp").arg("-r").args(entries).arg(copy.path()).status().unwrap().success());
-    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("planted");
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("planted").join(check[1]);
     for Bug { file, right, wrong, finding } in bugs {
         let path = copy.path().join(file);
         let text = fs::read_to_string(&path).unwrap();

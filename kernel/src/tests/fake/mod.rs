@@ -2,6 +2,7 @@
 //! and the services. Each test's thread has one of its own. `arch.rs` here is the kernel's `arch`.
 
 mod gic;
+pub mod race;
 mod script;
 pub mod sync;
 
@@ -17,6 +18,8 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
 use sync::this_core;
 
+const GICD_SGIR: u32 = DISTRIBUTOR + 0xF00;
+const GICC_IAR: u32 = CPU_INTERFACE + 0x0C;
 const CNTPCT: Name = Name::Wide(0, 14);
 const CNTHP_CVAL: Name = Name::Wide(6, 14);
 const VTTBR: Name = Name::Wide(6, 2);
@@ -140,6 +143,9 @@ impl instructions::Machine for Instructions {
     }
 
     fn load(&self, address: u32) -> u32 {
+        if address == GICC_IAR {
+            race::before_acknowledgement();
+        }
         board(|board| {
             let timer = board.timer_is_firing();
             board.gic.load(address, timer)
@@ -147,13 +153,15 @@ impl instructions::Machine for Instructions {
     }
 
     fn store(&self, address: u32, size: usize, value: u32) {
-        board(|board| board.gic.store(address, size, value));
+        if address != GICD_SGIR || race::before_sgi((value >> 16) as u8) {
+            board(|board| board.gic.store(address, size, value));
+        }
     }
 
     /// A WFI ends at once, as the architecture allows.
     fn hint(&self, instruction: &'static str) {
         if instruction.starts_with("dmb") || instruction.starts_with("dsb") {
-            sync::barrier();
+            race::barrier();
         }
     }
 
