@@ -171,7 +171,7 @@ impl Context {
     }
 }
 
-fn select_counter(index: u32) {
+pub(crate) fn select_counter(index: u32) {
     PMSELR.write(index);
     // The counter's registers follow PMSELR only after a context synchronisation.
     cpu::isb();

@@ -35,6 +35,8 @@ mod hcr {
     pub const SERVICE: u32 = STAGE_2 | TAKE_INTERRUPTS | DEFAULT_CACHEABLE | TRAP_WFI | TRAP_EVERY_EXCEPTION;
 }
 
+/// HSTR: c15, which HCR.TIDCP leaves out. It differs between the cores, and can read the caches' RAM.
+const GUEST_REGISTER_TRAPS: u32 = 1 << 15;
 /// HSTR: every CP15 register that it can trap, and ThumbEE and Jazelle.
 const SERVICE_REGISTER_TRAPS: u32 = 0x3_BFEF;
 /// HCPTR: only the bits that must be one.
@@ -125,7 +127,7 @@ impl Controls {
     /// Sets HYP mode's own controls for the guest.
     pub fn load(&self, debug: &DebugState) {
         HCR.write(self.hcr);
-        HSTR.write(0);
+        HSTR.write(GUEST_REGISTER_TRAPS);
         HCPTR.write(GUEST_COPROCESSOR_TRAPS);
         HDCR.write(debug.guest_traps());
         VTTBR.write(self.map.into());

@@ -1,23 +1,25 @@
-//! The guest's debug unit and PMU. Both act on PL0, so both are paused while a service runs.
+//! The guest's debug unit and PMU. Both act on PL0, so both are paused while a service runs, as they are for
+//! an SMC (`baton_hal::cpu::smc`). HYP mode takes no debug exceptions, and `pmu` keeps the counters out of it.
 
 use crate::context;
 use baton_hal::cpu;
-use baton_hal::registers::{DBGDSCREXT, DBGDSCRINT, DBGOSDLR, DBGOSLAR, DBGOSLSR, PMCR};
+use baton_hal::registers::{DBGDSCREXT, DBGDSCRINT, DBGOSDLR, DBGOSLAR, DBGOSLSR, DBGVCR, PMCR, PMSELR, PMXEVTYPER};
 use ipc::SystemRegister;
 
 /// In DBGDSCR: breakpoints and watchpoints are live.
 const MONITOR_DEBUG: u32 = 1 << 15;
-/// In DBGDSCR: what only an external debugger may turn on, as it halts the core.
-const HALTING_DEBUG: u32 = 0b11 << 13;
+/// In DBGDSCR: that, PL0's access to the debug channel, and the last event's cause. The rest is an external debugger's,
+/// and can halt the core or mask the firmware's interrupts.
+const GUEST_CONTROLS: u32 = MONITOR_DEBUG | 1 << 12 | 0xF << 2;
 /// In PMCR: the counters run.
 const COUNTING: u32 = 1;
 
 /// In HDCR: how many event counters the guest can use.
 const COUNTERS: u32 = 0x1F;
-/// HDCR for the guest: trap PMCR and every debug register.
-const GUEST_TRAPS: u32 = 1 << 5 | 0b111 << 9;
-/// What a service adds: trap the whole PMU, and debug exceptions.
-const SERVICE_TRAPS: u32 = 1 << 6 | 1 << 8;
+/// HDCR for the guest: trap the PMU and every debug register.
+const GUEST_TRAPS: u32 = 0b11 << 5 | 0b111 << 9;
+/// What a service adds: trap debug exceptions.
+const SERVICE_TRAPS: u32 = 1 << 8;
 /// The event counters that a vCPU has until a service says otherwise: as many as a Cortex-A7.
 const DEFAULT_COUNTERS: u32 = 4;
 
@@ -29,11 +31,14 @@ pub struct DebugState {
     enabled: u32,
     /// DBGOSDLR.
     double_lock: bool,
+    /// The top byte of DBGVCR, which has the guest's own vectors. The others are the firmware's.
+    caught_vectors: u8,
 }
 
 impl DebugState {
     /// That of a vCPU that starts.
-    pub const RESET: Self = Self { hdcr: GUEST_TRAPS | DEFAULT_COUNTERS, enabled: 0, double_lock: false };
+    pub const RESET: Self =
+        Self { hdcr: GUEST_TRAPS | DEFAULT_COUNTERS, enabled: 0, double_lock: false, caught_vectors: 0 };
 
     /// HDCR while the guest runs.
     pub(crate) fn guest_traps(&self) -> u32 {
@@ -52,6 +57,13 @@ impl DebugState {
 
     /// Changes that.
     pub fn set_counters(&mut self, counters: u32) {
+        // One that it gains has the filters that reset left, which may count in HYP mode.
+        let selection = PMSELR.read();
+        for gained in self.counters() as u32..counters {
+            context::select_counter(gained);
+            PMXEVTYPER.write(0);
+        }
+        PMSELR.write(selection);
         self.hdcr = GUEST_TRAPS | counters & COUNTERS;
     }
 
@@ -89,7 +101,7 @@ impl DebugState {
     }
 
     /// Makes the guest's access to a debug register of its own, and gives what a read finds.
-    pub fn access(&mut self, register: SystemRegister, written: Option<u32>) -> Option<u32> {
+    pub(crate) fn access(&mut self, register: SystemRegister, written: Option<u32>) -> Option<u32> {
         let value = match written {
             None if register == DBGDSCRINT.name() => DBGDSCRINT.read(),
             None if register == DBGOSLSR.name() => DBGOSLSR.read(),
@@ -102,9 +114,16 @@ impl DebugState {
                 self.double_lock = written.map_or(self.double_lock, |value| value & 1 != 0);
                 self.double_lock.into()
             }
+            // It is not read back, as a stock QEMU has no such register and would give what the kernel last held.
+            _ if register == DBGVCR.name() => {
+                self.caught_vectors = written.map_or(self.caught_vectors, |value| (value >> 24) as u8);
+                let value = u32::from(self.caught_vectors) << 24;
+                DBGVCR.write(value);
+                value
+            }
             Some(value) if register == DBGDSCREXT.name() => {
                 self.enabled = self.enabled & !MONITOR_DEBUG | value & MONITOR_DEBUG;
-                context::pass_through(register, Some(value & !HALTING_DEBUG))?
+                context::pass_through(register, Some(value & GUEST_CONTROLS))?
             }
             _ => context::pass_through(register, written)?,
         };

@@ -5,7 +5,7 @@ use crate::frame::Frame;
 use baton_hal::banked::*;
 use baton_hal::registers::{DFAR, DFSR, IFAR, IFSR, SCTLR, TTBCR, VBAR};
 use baton_hal::{Psr, mode};
-use ipc::Entry;
+use ipc::{Entry, SystemRegister};
 
 /// SCTLR.EE.
 const BIG_ENDIAN_EXCEPTIONS: u32 = 1 << 25;
@@ -88,6 +88,12 @@ impl Guest {
     /// The same, to change.
     pub fn debug_mut(&mut self) -> &mut DebugState {
         &mut self.debug
+    }
+
+    /// Makes its trapped access to its own debug unit or PMU, and gives what a read finds. `None` for other registers.
+    #[inline(never)]
+    pub fn access_debug_or_pmu(&mut self, register: SystemRegister, written: Option<u32>) -> Option<u32> {
+        self.debug.access(register, written).or_else(|| crate::pmu::access(self, register, written))
     }
 
     /// Whether register `number` is one of r0 to r12 that the current mode shares with User mode.

@@ -13,6 +13,7 @@ mod fetch;
 mod frame;
 mod guest;
 pub mod identity;
+mod pmu;
 
 pub use context::{Context, MAX_COUNTERS};
 pub use controls::{Controls, Displaced};

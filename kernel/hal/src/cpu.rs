@@ -1,6 +1,7 @@
 //! Barriers, hints and calls.
 
 use crate::instructions::{self, hint};
+use crate::registers::{DBGDSCREXT, PMCR};
 
 macro_rules! hints {
     ($($(#[$doc:meta])* $name:ident = $text:literal;)*) => {$(
@@ -26,7 +27,20 @@ hints! {
 }
 
 /// Calls the secure world, which keeps every register but r0.
-#[inline]
+///
+/// The debug unit and the PMU are not banked, and their filters can select Monitor mode. They hold whatever the guest
+/// has set, so they are off for the length of the call.
+#[inline(never)]
 pub fn smc(function: u32, arguments: [u32; 3]) -> i32 {
-    instructions::smc(function, arguments)
+    const MONITOR_DEBUG: u32 = 1 << 15;
+    const COUNTING: u32 = 1;
+    let (debug, pmu) = (DBGDSCREXT.read(), PMCR.read());
+    DBGDSCREXT.write(debug & !MONITOR_DEBUG);
+    PMCR.write(pmu & !COUNTING);
+    // Both are off before the first instruction of the monitor.
+    isb();
+    let result = instructions::smc(function, arguments);
+    DBGDSCREXT.write(debug);
+    PMCR.write(pmu);
+    result
 }

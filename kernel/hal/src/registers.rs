@@ -128,7 +128,8 @@ registers! { Register:
     PMCR, PMCNTENSET = (15, 0, 9, 12, 1), PMCNTENCLR = (15, 0, 9, 12, 2), PMOVSR = (15, 0, 9, 12, 3),
     PMSELR = (15, 0, 9, 12, 5), PMCCNTR = (15, 0, 9, 13, 0), PMXEVTYPER = (15, 0, 9, 13, 1),
     PMXEVCNTR = (15, 0, 9, 13, 2), PMUSERENR = (15, 0, 9, 14, 0), PMINTENSET = (15, 0, 9, 14, 1),
-    PMINTENCLR = (15, 0, 9, 14, 2), PMOVSSET = (15, 0, 9, 14, 3),
+    PMINTENCLR = (15, 0, 9, 14, 2), PMOVSSET = (15, 0, 9, 14, 3), PMSWINC = (15, 0, 9, 12, 4),
+    PMCEID0 = (15, 0, 9, 12, 6), PMCEID1 = (15, 0, 9, 12, 7),
 }
 
 // Debug. Both cores have six breakpoints and four watchpoints.

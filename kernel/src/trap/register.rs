@@ -9,6 +9,8 @@ use ipc::{Event, RegisterWrite, Reply};
 
 /// Coprocessor instructions are four bytes long in Thumb too.
 const LENGTH: u32 = 4;
+/// The CRn of the most frequent writes by far.
+const CACHE_OPERATIONS: u8 = 7;
 
 /// Serves an access to a register of `coprocessor`. Most are reads of one constant, so that is tried first.
 #[inline(always)]
@@ -30,8 +32,8 @@ fn emulate(core: &mut impl Handlers, syndrome: Syndrome, coprocessor: u8) {
         && let Some(value) = core.constants().get(register)
     {
         Reply::Value(value)
-    } else if coprocessor == 14
-        && let Some(value) = core.guest().debug_mut().access(register, written)
+    } else if register.crn() != CACHE_OPERATIONS
+        && let Some(value) = core.guest().access_debug_or_pmu(register, written)
     {
         if access.read() { Reply::Value(value) } else { Reply::Done }
     } else {

@@ -19,6 +19,7 @@ mod check;
 mod cache;
 mod context;
 mod fence;
+mod firmware;
 mod gic;
 mod identity;
 mod instruction;
@@ -48,6 +49,7 @@ const GROUPS: &[&[Case]] = &[
     gic::sgi::CASES,
     instruction::CASES,
     fence::CASES,
+    firmware::CASES,
     psci::CASES,
     switch::CASES,
     cache::CASES,

@@ -3,14 +3,15 @@
 use baton_hal::board::{Board, VE, VIRT};
 
 use crate::bare::{bare, expect_pass};
+use crate::live::Live;
 use crate::support::*;
 
 /// The cases that run only when asked for.
-const SPECIAL: [&str; 3] = ["psci.reset", "switch.dead-core", "cache.unswept"];
+const SPECIAL: [&str; 4] = ["firmware.secure", "psci.reset", "switch.dead-core", "cache.unswept"];
 /// The cases with tens of thousands of traps, which only mean something under `--check-caches`.
 const SWEEPS: &str = "cache.sweep";
-/// A stock QEMU ignores the OS lock, and cannot trap L2CTLR or PMCR.
-const NOT_ON_STOCK_QEMU: &str = "context.os-lock-silences,identity.core-count,context.pmu-user-only";
+/// A stock QEMU ignores the OS lock, and cannot trap L2CTLR.
+const NOT_ON_STOCK_QEMU: &str = "context.os-lock-silences,identity.core-count";
 
 /// The options that tell the guest what it must not reach on this board.
 fn forbidden(board: &Board) -> String {
@@ -120,6 +121,20 @@ fn a_reset_in_the_middle_of_switching_starts_afresh() {
     {
         let run = conforms_on(board, &format!("--cores 2+2 --mode {mode}"), "cases=psci.reset", &[]);
         assert_eq!(run.stdout.matches(" mode, 2 CPUs").count(), 2, "{run}");
+    }
+}
+
+#[test]
+fn the_guests_debug_unit_and_counters_stop_at_the_secure_world() {
+    let guest = example("baton-bare", "conformance");
+    for board in ["ve", "virt"] {
+        let options = ["run", "--board", board, "--cores", "1+1", "--switch-every", "never"];
+        let mut live = Live::start(baton(options).args(["--append", "cases=firmware.secure", "--kernel"]).arg(&guest));
+        for trap in ["breakpoint", "watchpoint", "vector catch", "cycle counter"] {
+            live.expect(&format!("{trap} is set"));
+            live.send("\x01s");
+        }
+        live.expect("conformance: PASS");
     }
 }
 
