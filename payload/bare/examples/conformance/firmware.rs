@@ -118,6 +118,8 @@ fn secure() {
     const WATCH_SECURE_HALF: u32 = 31 << 24 | 0b10 << 14 | 0x1FFB;
     const CATCH_SMC: u32 = 1 << 10;
     let await_key = |trap: &str| {
+        // This returns only once all switches are over. A key that came during one would be turned down.
+        hop();
         let from = cluster();
         println!("       the {trap} is set");
         check!(eventually(|| cluster() != from), "no switch came");

@@ -129,7 +129,9 @@ fn the_guests_debug_unit_and_counters_stop_at_the_secure_world() {
     let guest = example("baton-bare", "conformance");
     for board in ["ve", "virt"] {
         let options = ["run", "--board", board, "--cores", "1+1", "--switch-every", "never"];
-        let mut live = Live::start(baton(options).args(["--append", "cases=firmware.secure", "--kernel"]).arg(&guest));
+        let mut live = Live::start(
+            baton(options).args(["--append", "cases=firmware.secure patience=120000", "--kernel"]).arg(&guest),
+        );
         for trap in ["breakpoint", "watchpoint", "vector catch", "cycle counter"] {
             live.expect(&format!("{trap} is set"));
             live.send("\x01s");
