@@ -52,6 +52,8 @@ pub struct Frugal {
     /// Slowest first, and so also cheapest first. It is never empty.
     ladder: ArrayVec<Rung, { 2 * Level::COUNT }>,
     rung: usize,
+    /// What it last set for each cluster. Asking the power service would cost more than the rest of a sample.
+    levels: [Option<Level>; 2],
     /// The busiest vCPU's work in each of the last samples, in hundredths of a unit of capacity, newest first.
     work: [u32; MEMORY + WINDOW - 1],
     /// For how many samples, on this rung, it has been saturated.
@@ -80,7 +82,16 @@ impl Frugal {
         };
         let ladder: ArrayVec<_, _> = all.iter().enumerate().filter(is_unbeaten).map(|(_, rung)| *rung).collect();
         let rung = ladder.len().checked_sub(1)?;
-        Some(Self { vcpus, clocks, loads: Loads::new(platform), ladder, rung, work: [0; _], saturated: 0 })
+        Some(Self {
+            vcpus,
+            clocks,
+            loads: Loads::new(platform),
+            ladder,
+            rung,
+            levels: [None; 2],
+            work: [0; _],
+            saturated: 0,
+        })
     }
 
     /// Measures the load since the last call, sets the frequencies, and says what should move.
@@ -93,9 +104,10 @@ impl Frugal {
         // The cluster that is not in use waits at the level at which it would be entered, so that it starts at once.
         let other = self.ladder.iter().find(|rung| rung.cluster != chosen.cluster);
         for rung in [&chosen].into_iter().chain(other) {
-            if self.clocks.level(kernel, rung.cluster) != Some(rung.level) {
-                // If an earlier change is under way, the next sample asks again.
-                self.clocks.set(kernel, rung.cluster, rung.level);
+            let level = &mut self.levels[rung.cluster.index()];
+            // If an earlier change is under way, the next sample asks again.
+            if *level != Some(rung.level) && self.clocks.set(kernel, rung.cluster, rung.level) {
+                *level = Some(rung.level);
             }
         }
         let is_astray = samples.iter().flatten().any(|sample| sample.cluster != chosen.cluster);
@@ -108,10 +120,14 @@ impl Frugal {
         self.work[0] = percent.saturating_mul(current.capacity);
         self.saturated = if percent >= SATURATED { self.saturated.saturating_add(1) } else { 0 };
 
-        // How much more a saturated vCPU wants is unknown, so it gets the other cluster if that is faster.
+        // How much more a saturated vCPU wants is unknown. It gets the other cluster if that is faster, and is
+        // remembered as having needed it.
         let faster_cluster = (self.rung..self.ladder.len()).find(|&it| self.ladder[it].cluster != current.cluster);
         let next = match faster_cluster {
-            Some(rung) if self.saturated >= WINDOW => rung,
+            Some(rung) if self.saturated >= WINDOW => {
+                self.work[..WINDOW].fill(self.ladder[rung].capacity.saturating_mul(HEADROOM));
+                rung
+            }
             None if self.saturated >= PATIENCE => (self.rung + 1).min(self.ladder.len() - 1),
             _ => {
                 let windows = self.work.windows(WINDOW).map(|work| work.iter().map(|it| it / WINDOW as u32).sum());
