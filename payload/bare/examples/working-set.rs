@@ -46,21 +46,24 @@ fn main() -> bool {
                 line(index).fetch_add(1, Relaxed);
             }
             let made = made.fetch_add(BATCH, Relaxed) + BATCH;
-            if let Some((last, left)) = &mut watch
-                && core::mem::replace(last, cluster()) != *last
-            {
-                *left -= 1;
-                if *left != 0 {
+            if let Some((last, left)) = &mut watch {
+                // The window must hold all of one switch and none of the next, so each mark follows the guest until a
+                // switch leaves it behind.
+                if core::mem::replace(last, cluster()) != *last {
+                    *left -= 1;
+                } else if *left > 1 {
                     before = made;
                     window::open();
+                } else {
+                    window::close([made - before, 0]);
                 }
             }
             if watch.map_or(switches.is_none() && made >= updates, |(_, left)| left == 0) {
                 done.store(true, Relaxed);
             }
         }
-        if cpu == 0 {
-            window::close([made.load(Relaxed) - before, 0]);
+        if cpu == 0 && switches.is_none() {
+            window::close([made.load(Relaxed), 0]);
         }
     });
 

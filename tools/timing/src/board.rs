@@ -178,15 +178,18 @@ impl Board {
         self.change(|states| states.levels[cluster as usize] = level.min(fastest));
     }
 
-    /// Starts a window, in place of any that is open.
+    /// Starts a window, in place of any that has not ended.
     pub fn open_window(&mut self) {
-        self.window = (self.windows.len() < MAX_WINDOWS).then(|| OpenWindow::starting(self.now));
+        self.window = (self.windows.len() < MAX_WINDOWS).then(|| OpenWindow::new(self.windows.len(), self.now));
     }
 
-    /// Ends the open window, if there is one, and keeps two numbers with it.
+    /// Ends the latest window, or moves its end to here, and keeps two numbers with it.
     pub fn close_window(&mut self, values: [u32; 2]) {
         self.change(|_| ());
-        self.windows.extend(self.window.take().map(|window| window.close(&self.profile, values)));
+        if let Some(window) = &self.window {
+            self.windows.truncate(window.index);
+            self.windows.push(window.so_far(&self.profile, values));
+        }
     }
 
     /// All that has been used up to now.

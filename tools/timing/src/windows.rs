@@ -17,6 +17,8 @@ struct Run {
 }
 
 pub(crate) struct OpenWindow {
+    /// Its place among the run's windows.
+    pub index: usize,
     pub ledger: Ledger,
     runs: Vec<Run>,
     /// Each core's last entry in `runs`.
@@ -24,8 +26,8 @@ pub(crate) struct OpenWindow {
 }
 
 impl OpenWindow {
-    pub fn starting(start: Time) -> Self {
-        Self { ledger: Ledger::starting(start), runs: Vec::new(), last: [None; Core::COUNT] }
+    pub fn new(index: usize, start: Time) -> Self {
+        Self { index, ledger: Ledger::starting(start), runs: Vec::new(), last: [None; Core::COUNT] }
     }
 
     /// Notes that `core` ran the guest from `start` to `end`.
@@ -39,16 +41,16 @@ impl OpenWindow {
         }
     }
 
-    pub fn close(self, profile: &Profile, values: [u32; 2]) -> Window {
+    pub fn so_far(&self, profile: &Profile, values: [u32; 2]) -> Window {
         let origin = self.ledger.start();
-        let stretch = |Run { core, mhz, start, end }| Stretch {
+        let stretch = |&Run { core, mhz, start, end }| Stretch {
             cluster: core.cluster(),
             core: core.number(),
             mhz,
             start: (start - origin).seconds(),
             end: (end - origin).seconds(),
         };
-        let timeline = self.runs.into_iter().map(stretch).collect();
+        let timeline = self.runs.iter().map(stretch).collect();
         Window { start: origin.seconds(), usage: self.ledger.usage(profile), values, timeline }
     }
 }

@@ -142,3 +142,20 @@ fn the_timeline_joins_turns_and_splits_at_a_sleep_or_a_new_level() {
     assert_eq!(rounded.collect::<Vec<_>>(), [(1200, 0.0, 2.0), (600, 2.0, 3.0), (600, 203.0, 204.0)]);
     assert_eq!(window.values, [3, 4]);
 }
+
+#[test]
+fn the_last_open_and_the_last_close_make_a_window() {
+    let mut board = running(&[BIG]);
+    for (opens, closes) in [(true, false), (true, false), (false, true), (false, true), (true, true), (false, false)] {
+        if opens {
+            board.open_window();
+        }
+        board.charge(BIG, &instructions(1200));
+        board.observe(BIG);
+        if closes {
+            board.close_window([0; 2]);
+        }
+    }
+    let lengths = board.report().windows.into_iter().map(|window| (window.usage.seconds * 1e6).round());
+    assert_eq!(lengths.collect::<Vec<_>>(), [3.0, 1.0]);
+}
