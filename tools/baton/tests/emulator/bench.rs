@@ -3,6 +3,7 @@
 
 use serde_json::Value;
 
+use crate::released::expect_version_1;
 use crate::support::*;
 
 fn instructions(path: &Value, levels: &[&str]) -> u64 {
@@ -14,6 +15,7 @@ fn the_counter_the_meter_and_the_profile_agree() {
     const FIRMWARE: [&str; 3] = ["kernel", "services", "secure"];
     let run = baton(["bench", "--only", "traps,switches", "--profile", "--json"]).run();
     let results: Value = serde_json::from_str(&run.expect_status(0).stdout).unwrap();
+    expect_version_1("bench", &results);
     let (traps, switches) = (&results["figures"]["traps"], &results["figures"]["switches"]);
     for cluster in 0..2 {
         for (operation, ticks) in traps["baton"][cluster].as_object().unwrap() {

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::released::expect_version_1;
 use crate::support::*;
 
 fn soak(arguments: &[&str]) -> (Run, Value) {
@@ -15,6 +16,7 @@ fn soak(arguments: &[&str]) -> (Run, Value) {
 fn expect_pass(arguments: &[&str]) -> Value {
     let (run, report) = soak(arguments);
     run.expect_status(0);
+    expect_version_1("soak", &report);
     assert_eq!(report["passed"], true);
     for work in ["rounds", "hotplugs", "ipis", "forks"] {
         assert!(report[work].as_u64() > Some(0), "{work}: {report}");

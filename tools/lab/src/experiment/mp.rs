@@ -6,13 +6,15 @@ use anyhow::{Context, Result};
 use baton_host::options::{Period, Topology};
 use baton_host::report::Residency;
 use baton_host::{Cluster, Cores, Mode, Report};
+use baton_timing::report::Usage;
 use serde::Serialize;
 
+use super::Findings;
+use super::common::{Bare, PERIOD, Setup};
 use super::counters::{Cache, Instructions, cluster_of, group, name_of};
-use super::{Common, Findings, Setup};
-use crate::batch;
-use crate::page::{Bars, Page};
-use crate::table::{Table, fraction, grouped};
+use super::sensitivity::{Claim, Sensitivity};
+use crate::page::{Bars, Dot, Page, Panel, Scatter};
+use crate::table::{Table, grouped};
 
 /// Enough work for several switches at the default period.
 const UPDATES: &str = "updates=200000";
@@ -24,7 +26,7 @@ pub(super) struct Args {
     #[arg(long, value_enum, default_value_t = Topology::Uniform)]
     topology: Topology,
     #[command(flatten)]
-    pub(super) common: Common,
+    pub(super) bare: Bare,
 }
 
 #[derive(Serialize)]
@@ -42,6 +44,10 @@ struct Run {
     /// How often each service was entered.
     traps: BTreeMap<String, u64>,
     cores: Vec<Core>,
+    /// Of the workload alone.
+    timing: Usage,
+    /// Over big only.
+    speed_up: f64,
 }
 
 #[derive(Serialize)]
@@ -50,13 +56,16 @@ struct Data {
     setup: Setup,
     real_topology: bool,
     runs: Vec<Run>,
+    sensitivity: Sensitivity,
 }
 
 pub(super) fn run(args: &Args) -> Result<Findings> {
-    args.common.make_folder()?;
-    let mut options = args.common.run_options(UPDATES)?;
+    let common = &args.bare.common;
+    common.make_folder()?;
+    let period = common.switch_every.unwrap_or(PERIOD);
+    let mut options = args.bare.run_options(period, UPDATES)?;
     options.emulator.model.push(("meter".to_owned(), "/dev/null".to_owned()));
-    let Cores { big, little } = args.common.cores;
+    let Cores { big, little } = common.cores;
     // Outside MP mode the clusters must be equal, so the idle one is given the size of the one in use.
     let on_one_cluster = |cluster, count, period| {
         let mut options = options.clone();
@@ -72,19 +81,37 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
         ("switching", on_one_cluster(Cluster::Big, big.min(little), options.system.switch_every)),
         ("MP", both),
     ];
-    let runs = batch::each("MP", &jobs, |(configuration, options)| {
-        summarize(configuration, args.common.count(options.clone()).context(*configuration)?)
+    let mut sets = common.each("MP", &jobs, |configuration, options, factor| {
+        let (report, window) = args.bare.measure(options, factor).context(*configuration)?;
+        summarize(configuration, report, window.usage)
     })?;
-    present(&Data { setup: args.common.setup(), real_topology: args.topology == Topology::Real, runs })
+    let sensitivity = Sensitivity::of(sets.iter().map(|runs| claims(runs)));
+    let mut runs = sets.swap_remove(0);
+    let on_big = runs[0].timing.seconds;
+    runs.iter_mut().for_each(|run| run.speed_up = on_big / run.timing.seconds);
+    let real_topology = args.topology == Topology::Real;
+    present(&Data { setup: args.bare.setup(period), real_topology, runs, sensitivity })
 }
 
-fn summarize(configuration: &'static str, report: Report) -> Result<Run> {
+fn least(runs: &[Run], of: fn(&Usage) -> f64) -> &Run {
+    runs.iter().min_by(|one, other| of(&one.timing).total_cmp(&of(&other.timing))).expect("there are four runs")
+}
+
+fn claims(runs: &[Run]) -> Vec<Claim> {
+    vec![
+        ("the fastest".into(), least(runs, |usage| usage.seconds).configuration.into()),
+        ("the least energy".into(), least(runs, |usage| usage.energy).configuration.into()),
+    ]
+}
+
+fn summarize(configuration: &'static str, report: Report, timing: Usage) -> Result<Run> {
     let cores = report.cores.iter().map(|core| {
         let name = format!("{} {}", name_of(cluster_of(core)), core.mpidr & 0xFF);
         Ok(Core { name, instructions: group(core, "meter")?, cache: group(core, "cache")? })
     });
     let cores = cores.collect::<Result<_>>()?;
-    Ok(Run { configuration, switches: report.switches, residency: report.residency, traps: report.calls, cores })
+    let Report { switches, residency, calls: traps, .. } = report;
+    Ok(Run { configuration, switches, residency, traps, cores, timing, speed_up: 1.0 })
 }
 
 impl Run {
@@ -94,10 +121,6 @@ impl Run {
 
     fn traps_to(&self, service: &str) -> u64 {
         self.traps.get(service).copied().unwrap_or(0)
-    }
-
-    fn busiest(&self) -> u64 {
-        self.cores.iter().map(|core| core.instructions.guest).max().unwrap_or(0)
     }
 }
 
@@ -128,6 +151,12 @@ impl Data {
         row("L1 misses", &|run| run.total(|core| core.cache.l1_misses));
         row("L2 misses", &|run| run.total(|core| core.cache.l2_misses));
         row("L2 misses served by a snoop", &|run| run.total(|core| core.cache.snoop_hits));
+        let mut row = |label: &str, value: fn(&Run) -> f64| {
+            table.row(label, self.runs.iter().map(|run| format!("{:.2}", value(run))));
+        };
+        row("modelled milliseconds", |run| run.timing.seconds * 1e3);
+        row("speed-up over big only", |run| run.speed_up);
+        row("modelled energy", |run| run.timing.energy);
         table
     }
 
@@ -148,22 +177,40 @@ impl Data {
     }
 
     fn result(&self) -> String {
-        let [big, _, switching, both] = &self.runs[..] else { unreachable!("there are four runs") };
-        let misses = |run: &Run| grouped(run.total(|core| core.cache.l2_misses));
+        let against_big = |run: &Run| {
+            let energy = 100.0 * run.timing.energy / self.runs[0].timing.energy;
+            format!(
+                "{}: {:.2} times the speed of big only, for {energy:.0}% of its energy",
+                run.configuration, run.speed_up
+            )
+        };
         format!(
-            "In MP mode the busiest core ran {:.0}% as many guest instructions as the busiest on big only.\n\
-             L2 misses were {} on big only, {} with {} switches, and {} in MP mode.",
-            100.0 * fraction(both.busiest(), big.busiest()),
-            misses(big),
-            misses(switching),
-            grouped(switching.switches),
-            misses(both),
+            "The fastest is {}.\nThe least energy is {}.\n{}",
+            against_big(least(&self.runs, |usage| usage.seconds)),
+            against_big(least(&self.runs, |usage| usage.energy)),
+            self.sensitivity.describe(),
         )
+    }
+
+    fn energy_plot(&self) -> String {
+        let dot = |(series, run): (usize, &Run)| {
+            let (x, y) = (run.timing.seconds * 1e3, run.timing.energy);
+            Dot { series, x, y, tip: format!("{}: {x:.2} ms, {y:.2}", run.configuration), label: None }
+        };
+        Scatter {
+            title: "Modelled energy against time",
+            x_label: "Modelled milliseconds",
+            x_is_whole: false,
+            legend: self.runs.iter().map(|run| run.configuration).collect(),
+            sweeps: 0,
+            panels: vec![Panel { title: "Energy".into(), dots: self.runs.iter().enumerate().map(dot).collect() }],
+        }
+        .svg()
     }
 }
 
 fn present(data: &Data) -> Result<Findings> {
-    let (result, table, plot) = (data.result(), data.table(grouped), data.instructions_plot());
+    let (result, table, plot) = (data.result(), data.table(grouped), data.energy_plot());
     let services: Vec<_> = data.services().into_iter().collect();
     let residency = |run: &Run| vec![run.residency.big, run.residency.little];
     let traps = |run: &Run| services.iter().map(|service| run.traps_to(service)).collect();
@@ -173,13 +220,13 @@ fn present(data: &Data) -> Result<Findings> {
     };
     let shown = if data.real_topology { "its real topology and capacities" } else { "one uniform cluster" };
     let reading = format!(
-        "Firmware instructions include an outbound core's cache flush, which does not hold up the guest. Residency \
-         is summed over vCPUs, busy or idle, and all cores share one counter, so it shows where the guest was and not \
-         how fast it ran. A trap is any entry to a service, for an event or a call as well as for the guest. In MP \
-         mode the guest sees {shown}."
+        "Time and energy are the workload's alone. Firmware instructions include an outbound core's cache flush, which \
+         does not hold up the guest. Residency is summed over vCPUs, busy or idle. A trap is any entry to a service, \
+         for an event or a call as well as for the guest. In MP mode the guest sees {shown}."
     );
     let page = Page::new("One cluster, switching, or both", &result)
         .figure(&plot)
+        .figure(&data.instructions_plot())
         .figure(&data.bars("Residency, in vCPU ticks", &["big", "LITTLE"], residency))
         .figure(&data.bars("Traps to each service", &services, traps))
         .figure(&data.bars("Modelled L2 misses", &["served by memory", "served by the other cluster"], misses))

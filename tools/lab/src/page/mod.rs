@@ -1,14 +1,23 @@
 //! A report as one HTML file with no scripts, which fetches nothing.
 
-mod plot;
+mod bars;
+mod canvas;
+mod lines;
+mod scatter;
+mod timeline;
 
 use std::fmt::Display;
 
 use crate::table::Table;
-pub(crate) use plot::{Bars, Curve, Lines};
+pub(crate) use bars::Bars;
+pub(crate) use lines::{Curve, Lines};
+pub(crate) use scatter::{Dot, Panel, Scatter};
+pub(crate) use timeline::{Lane, Span, Timeline};
 
-const CAVEAT: &str = "These are instruction counts and a cache model under an emulator, not silicon time or energy. \
-    Every instruction counts the same, on either kind of core, and a cache miss costs nothing.";
+const CAVEAT: &str = "These are modelled under an emulator, and are not silicon time or energy. The model is of the \
+    first order, calibrated to published figures and never checked against hardware. Energy is in arbitrary units.";
+/// The same in brief, for a plot that may be shown without its page.
+pub(crate) const FOOTNOTE: &str = "Modelled under an emulator from published figures; not silicon time or energy.";
 
 /// Makes text safe as the content of an element, in HTML and in SVG.
 fn escaped(text: impl Display) -> String {
