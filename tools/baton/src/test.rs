@@ -10,12 +10,15 @@ use baton_host::{apt, emulator, firmware, sources};
 use clap::ValueEnum;
 
 /// The programs that tests run, and their Debian packages.
-const TOOLS: [(&str, &str); 6] = [
+const TOOLS: [(&str, &str); 9] = [
     ("arm-linux-gnueabihf-objdump", "binutils-arm-linux-gnueabihf"),
     ("chromium", "chromium"),
+    ("cpio", "cpio"),
     ("gdb-multiarch", "gdb-multiarch"),
     ("git", "git"),
     ("/sbin/mke2fs", "e2fsprogs"),
+    ("qemu-img", "qemu-utils"),
+    ("/sbin/sfdisk", "fdisk"),
     ("xz", "xz-utils"),
 ];
 

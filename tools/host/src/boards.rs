@@ -15,16 +15,26 @@ pub(crate) struct Facts {
     /// Whether it is our model, which can trace, check caches and inject faults.
     pub is_model: bool,
     pub disk: DiskDriver,
+    /// The address of the emulator's third UART, if it has one. It tells the guest the terminal's size.
+    pub resizer: Option<u32>,
 }
 
 const FACTS: [(&str, Facts); 2] = [
     (
         VE.name,
-        Facts { is_model: true, disk: DiskDriver { modules: &["mmc_block", "armmmci"], device: "/dev/mmcblk0" } },
+        Facts {
+            is_model: true,
+            resizer: Some(0x1C0B_0000),
+            disk: DiskDriver { modules: &["mmc_block", "armmmci"], device: "/dev/mmcblk0" },
+        },
     ),
     (
         VIRT.name,
-        Facts { is_model: false, disk: DiskDriver { modules: &["virtio_mmio", "virtio_blk"], device: "/dev/vda" } },
+        Facts {
+            is_model: false,
+            resizer: None,
+            disk: DiskDriver { modules: &["virtio_mmio", "virtio_blk"], device: "/dev/vda" },
+        },
     ),
 ];
 

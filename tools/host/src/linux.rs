@@ -60,29 +60,55 @@ pub fn busybox() -> Result<PathBuf> {
 
 /// The modules of Debian's kernel called `names`, each after those that it needs. Names that are built in are skipped.
 pub fn modules(names: &[&str]) -> Result<Vec<PathBuf>> {
-    let mut unused = BTreeMap::new();
-    for file in cache::files_under(&kernel_package()?.join("lib/modules"))? {
-        if let Some(name) = file.file_name().and_then(|name| name.to_str()?.strip_suffix(".ko")) {
-            unused.insert(name.replace('-', "_"), file.clone());
+    Ok(Modules::open()?.read(names)?.into_iter().map(|module| module.file).collect())
+}
+
+/// One module of Debian's kernel.
+pub(crate) struct Module {
+    /// As Linux spells it, with underscores.
+    pub name: String,
+    pub file: PathBuf,
+    pub content: Vec<u8>,
+    /// The modules that it needs, in the order of loading, and then itself.
+    pub load_order: Vec<String>,
+    /// What the kernel calls it when it asks for it.
+    pub aliases: Vec<String>,
+}
+
+/// The modules of Debian's kernel that have not been read, by name.
+pub(crate) struct Modules(BTreeMap<String, PathBuf>);
+
+impl Modules {
+    pub(crate) fn open() -> Result<Self> {
+        let name = |file: &Path| Some(file.file_name()?.to_str()?.split_once(".ko")?.0.replace('-', "_"));
+        let files = cache::files_under(&kernel_package()?.join("lib/modules"))?;
+        Ok(Self(files.into_iter().filter_map(|file| Some((name(&file)?, file))).collect()))
+    }
+
+    /// Those called `names`, each after those that it needs. Names that are built in are skipped.
+    pub(crate) fn read(mut self, names: &[&str]) -> Result<Vec<Module>> {
+        let mut ordered = Vec::new();
+        names.iter().try_for_each(|name| self.add(name, &mut ordered))?;
+        Ok(ordered)
+    }
+
+    fn add(&mut self, name: &str, ordered: &mut Vec<Module>) -> Result<()> {
+        let Some((name, file)) = self.0.remove_entry(&name.replace('-', "_")) else { return Ok(()) };
+        let content = fs::read(&file)?;
+        let elf = object::File::parse(&*content)?;
+        let information = elf.section_by_name(".modinfo").context("a module without .modinfo")?.data()?;
+        let information = String::from_utf8_lossy(information);
+        let values = |key: &'static str| information.split('\0').filter_map(move |field| field.strip_prefix(key));
+
+        let mut load_order = Vec::new();
+        for needed in values("depends=").flat_map(|list| list.split(',')) {
+            self.add(needed, ordered)?;
+            let needed = ordered.iter().find(|module| module.name == needed.replace('-', "_"));
+            load_order.extend(needed.into_iter().flat_map(|module| module.load_order.clone()));
         }
+        load_order.push(name.clone());
+        let aliases = values("alias=").filter(|alias| !alias.contains('*')).map(String::from).collect();
+        ordered.push(Module { name, file, content, load_order, aliases });
+        Ok(())
     }
-    let mut ordered = Vec::new();
-    names.iter().try_for_each(|name| add_module(name, &mut unused, &mut ordered))?;
-    Ok(ordered)
-}
-
-fn add_module(name: &str, unused: &mut BTreeMap<String, PathBuf>, ordered: &mut Vec<PathBuf>) -> Result<()> {
-    if let Some(file) = unused.remove(&name.replace('-', "_")) {
-        dependencies(&file)?.split(',').try_for_each(|needed| add_module(needed, unused, ordered))?;
-        ordered.push(file);
-    }
-    Ok(())
-}
-
-fn dependencies(module: &Path) -> Result<String> {
-    let bytes = fs::read(module)?;
-    let elf = object::File::parse(&*bytes)?;
-    let information = elf.section_by_name(".modinfo").context("a module without .modinfo")?.data()?;
-    let list = information.split(|&byte| byte == 0).find_map(|field| field.strip_prefix(b"depends="));
-    Ok(String::from_utf8_lossy(list.unwrap_or_default()).into_owned())
 }

@@ -26,6 +26,8 @@ fn has_ended(process: u32) -> bool {
 fn the_escape_key_switches_prints_the_state_interrupts_and_quits() {
     let mut live = shell(&[]);
     assert_eq!(live.ask("stty size"), "30 100");
+    live.resize(50, 132);
+    assert_eq!(live.ask("while [ \"$(stty size)\" = '30 100' ]; do :; done; stty size"), "50 132");
     assert_eq!(live.ask("bl cluster"), "big");
     live.send("\x01s");
     assert_eq!(live.ask("until [ $(bl cluster) = little ]; do :; done; echo moved"), "moved");
@@ -76,7 +78,7 @@ fn a_reboot_starts_afresh_and_the_counts_carry_on() {
     let folder = scratch();
     let report = folder.path().join("report.json");
     let mut live = shell(&["--report", report.to_str().unwrap()]);
-    live.send("bl switch; touch /before; reboot -f\r");
+    live.send("bl switch; touch /before; reboot\r");
     live.expect("Baton: Linux");
     live.expect(PROMPT);
     assert_eq!(live.ask("ls /before 2>/dev/null; bl cluster; bl switch"), "big");
@@ -84,6 +86,38 @@ fn a_reboot_starts_afresh_and_the_counts_carry_on() {
     assert_eq!(live.wait().code(), Some(0));
     let report: Report = serde_json::from_slice(&fs::read(report).unwrap()).unwrap();
     assert_eq!((report.reboots, report.switches), (1, 2));
+}
+
+#[test]
+fn poweroff_and_halt_end_the_run_with_the_commands_own_status_or_else_a_failure() {
+    let cases = [("poweroff", 0), ("halt; sleep 1000", 4), ("poweroff -f", 4)];
+    for (command, status) in cases {
+        let run = linux("1+1", command).run();
+        assert_eq!(run.expect_status(status).stderr.contains("before the command of --exec had a status"), status != 0);
+    }
+}
+
+#[test]
+fn a_command_is_heard_whatever_the_console_and_finds_what_any_small_linux_has() {
+    let command = "ping -c 1 localhost | grep -o '1 packets received'; stat -c %a /dev/shm; ls /dev/pts; whoami
+        (true &); sleep 1; grep -l zombie /proc/*/status; exit 7";
+    let run = linux("1+1", command).args(["--append", "console=tty1"]).run();
+    assert_eq!(run.expect_status(7).stdout, "1 packets received\n1777\nptmx\nroot\n");
+}
+
+#[test]
+#[ignore = "slow: boots twice, the second time through the decompressor"]
+fn a_panic_hands_over_to_the_crash_kernel() {
+    let command = r#"mkdir -p /crash/dev; cd /crash; cp /baton/busybox .; cp -a /dev/console dev
+        printf '%s\n' '#!/busybox sh' 'mkdir /proc; mount -t proc - /proc; sleep 6' \
+            'echo "dump: $(head -c 4 /proc/vmcore | tail -c 3)"; stty -echo; poweroff -f' >init
+        chmod +x init; find . | cpio -o -H newc >/crash.cpio
+        kexec -p /zImage --initrd=/crash.cpio --append='console=ttyAMA0 quiet maxcpus=1 cryptomgr.notests' &&
+            echo c >/proc/sysrq-trigger"#;
+    let kernel = format!("{}=/zImage", baton_host::linux::kernel().unwrap().display());
+    let run =
+        linux("2+2", command).args(["--package=kexec-tools", "--append=crashkernel=128M", "--file", &kernel]).run();
+    assert!(run.expect_status(4).stdout.contains("dump: ELF"), "{run}");
 }
 
 #[test]

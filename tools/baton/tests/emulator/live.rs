@@ -69,6 +69,12 @@ impl Live {
         self.keyboard.write_all(keys.as_bytes()).unwrap();
     }
 
+    pub fn resize(&self, rows: u16, columns: u16) {
+        let size = libc::winsize { ws_row: rows, ws_col: columns, ws_xpixel: 0, ws_ypixel: 0 };
+        // SAFETY: TIOCSWINSZ reads one `winsize`.
+        assert_eq!(unsafe { libc::ioctl(self.keyboard.as_raw_fd(), libc::TIOCSWINSZ, &raw const size) }, 0);
+    }
+
     /// Types `command` at the guest's shell, and returns what it printed.
     #[track_caller]
     pub fn ask(&mut self, command: &str) -> String {

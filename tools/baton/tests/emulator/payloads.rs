@@ -4,8 +4,6 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
-use baton_host::cache;
-
 use crate::live::Live;
 use crate::samples::{self, KERNEL, cpio, gzip, patched, uimage};
 use crate::support::*;
@@ -95,13 +93,24 @@ fn a_users_tree_is_patched_whether_given_or_appended() {
 }
 
 #[test]
-fn the_tree_of_a_real_versatile_express_boots() {
-    let package = baton_host::linux::kernel().unwrap().ancestors().nth(2).unwrap().to_owned();
-    let files = cache::files_under(&package.join("usr/lib")).unwrap();
-    let tree = files.iter().find(|file| file.ends_with("vexpress-v2p-ca15_a7.dtb")).unwrap();
-    let run = linux("2+2", "nproc; cat /proc/device-tree/model").arg("--dtb").arg(tree).run();
-    assert_eq!(run.expect_clean().stdout, "2\nV2P-CA15_CA7\0");
-    assert!(run.stderr.contains("disabled in the device tree"), "{run}");
+fn device_tree_source_is_compiled_and_its_errors_are_placed() {
+    let folder = scratch();
+    let write = |name: &str, text: &str| fs::write(folder.path().join(name), text).unwrap();
+    let compile = || baton(["image", "--dump-dtb=out.dtb", "--dtb", AWKWARD]).current_dir(&folder).run();
+    write("gic.dtsi", "/ { #address-cells = <1>; #size-cells = <1>; gic { reg = <0x2c001000 0x1000>; }; };");
+    for head in ["/include/ \"gic.dtsi\"", "#include \"gic.dtsi\"\r\n#define UNUSED"] {
+        write(AWKWARD, &format!("\u{feff}// A comment\r\n/dts-v1/;\r\n{head}\r\n/ {{ model = \"From source\"; }};"));
+        compile().expect_status(0);
+        assert!(String::from_utf8_lossy(&fs::read(folder.path().join("out.dtb")).unwrap()).contains("From source"));
+    }
+    write(AWKWARD, "/dts-v1/;\n/ {\n  model = ;\n};\n");
+    compile().expect_refusal(&[&format!("{AWKWARD}:3"), "syntax error"]);
+}
+
+#[test]
+fn a_multi_file_uimage_boots_with_its_own_initrd() {
+    let file = samples::multi_file(0, &[&image(), &gzip(&cpio(&[("note", b"bundled\n")]))]);
+    assert_eq!(with_file(linux("1+1", "cat /note"), "--kernel", &file).expect_clean().stdout, "bundled\n");
 }
 
 #[test]

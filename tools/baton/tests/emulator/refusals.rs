@@ -63,8 +63,9 @@ fn a_file_for_another_option() {
         file_refused("--initrd", &kernel, "swapped");
     }
     file_refused("--kernel", b"<html>Not found</html>\n", "text");
-    file_refused("--dtb", b"/dts-v1/;\n/ { };\n", "dtc");
-    file_refused("--disk", b"QFI\xfb\0\0\0\x03", "qcow2");
+    file_refused("--kernel", &patched(code(4096), 0, b"ANDROID!"), "Android boot image");
+    file_refused("--disk", b"KDMV\x01\0\0\0", "VMDK");
+    refused(&["--keep-writes", "--disk", AWKWARD], &gzip(&ext2()), &[AWKWARD, "compressed"]);
 }
 
 #[test]

@@ -43,17 +43,19 @@ impl Image {
             Some(kernel) => kernel,
             None => default_kernel(dram)?,
         };
-        let has_init = options.guest.needs_init() || (kernel.is_linux && options.guest.initrd.is_none());
+        // Debian's kernel has no ramdisk driver built in, so init mounts a ramdisk for it.
+        let needs_mounting = options.guest.kernel.is_none() && !payload::is_cpio(&initrd);
+        let has_init = options.guest.needs_init() || (kernel.is_linux && initrd.is_empty()) || needs_mounting;
         if has_init {
             initramfs::append(&mut initrd, options, input)?;
         }
         let layout = Layout::plan(options, &kernel, initrd.len())?;
         let hardware = firmware.hardware(options);
-        let disabled = tree.as_mut().map(|tree| tree::fit(tree, options.system.board, &hardware)).unwrap_or_default();
-        if !disabled.is_empty() {
+        let removed = tree.as_mut().map(|tree| tree::fit(tree, options.system.board, &hardware)).unwrap_or_default();
+        if !removed.is_empty() {
             eprintln!(
-                "baton: disabled in the device tree, since the guest has no such devices: {}",
-                disabled.join(" ")
+                "baton: taken out of the device tree, since the guest has no such devices: {}",
+                removed.join(" ")
             );
         }
         let boot = tree::Boot {

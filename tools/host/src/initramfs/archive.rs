@@ -7,6 +7,8 @@ use std::path::Path;
 use anyhow::Result;
 use cpio::NewcBuilder;
 
+use crate::payload;
+
 const FOLDER: u32 = 0o040_755;
 const FILE: u32 = 0o100_755;
 const CHARACTER_DEVICE: u32 = 0o020_600;
@@ -23,11 +25,13 @@ impl Archive {
 
     /// Appends the archive to `output`, on a word boundary as Linux requires.
     pub(super) fn write(&self, output: &mut Vec<u8>) -> Result<()> {
+        // Linux would put our folder in place of an earlier archive's link, such as `lib` where /usr is merged.
+        let links = payload::links(output)?;
         output.resize(output.len().next_multiple_of(4), 0);
         let mut entries = BTreeMap::from([(Path::new("dev"), (FOLDER, &[][..]))]);
         for (path, content) in &self.0 {
             let folders = Path::new(path).ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty());
-            entries.extend(folders.map(|folder| (folder, (FOLDER, &[][..]))));
+            entries.extend(folders.filter(|&folder| !links.contains(folder)).map(|folder| (folder, (FOLDER, &[][..]))));
             entries.insert(Path::new(path), (FILE, content));
         }
         for (inode, (path, (mode, content))) in (2..).zip(entries) {

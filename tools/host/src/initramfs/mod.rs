@@ -1,6 +1,7 @@
 //! The default initramfs: BusyBox, the scripts in `payload/initramfs`, and whatever the options add.
 
 mod archive;
+mod modules;
 mod packages;
 
 use std::fs;
@@ -8,13 +9,12 @@ use std::fs;
 use anyhow::{Context, Result};
 
 use crate::options::RunOptions;
-use crate::{Blame, boards, linux};
+use crate::{Blame, boards, linux, payload};
 use archive::Archive;
 
 const INIT: &str = include_str!("../../../../payload/initramfs/init");
 const BL: &str = include_str!("../../../../payload/initramfs/bl");
-/// The modules that mount a disk's file systems. ext4 reads ext2 and ext3 too, and finds its checksum by name.
-const FILE_SYSTEMS: [&str; 6] = ["crc32c_generic", "ext4", "nls_cp437", "nls_ascii", "nls_utf8", "vfat"];
+const ROOT: &str = include_str!("../../../../payload/initramfs/root");
 
 /// What is behind the guest's console, which the default init adapts to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,14 +32,20 @@ pub enum Input {
     },
 }
 
-/// Appends the default initramfs to `initrd`. Linux unpacks it over any archive that is already there.
+/// Appends the default initramfs to `initrd`. Linux unpacks it over any archive that is already there. A ramdisk
+/// that is there becomes a file in it, which init mounts.
 pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -> Result<()> {
     let guest = &options.guest;
     let mut archive = Archive::default();
     let busybox = linux::busybox()?;
     archive.add("baton/busybox", fs::read(&busybox).with_context(|| format!("reading {}", busybox.display()))?);
     archive.add("init", INIT);
+    archive.add("baton/root", ROOT);
     archive.add("usr/local/bin/bl", BL);
+    let has_ramdisk = !initrd.is_empty() && !payload::is_cpio(initrd);
+    if has_ramdisk {
+        archive.add("baton/ramdisk", std::mem::take(initrd));
+    }
     if let Some(command) = &guest.exec {
         archive.add("baton/command", command.as_encoded_bytes());
     }
@@ -47,21 +53,12 @@ pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -
     let mut settings = match input {
         Input::None => "input=none\n".to_owned(),
         Input::Pipe => "input=pipe\n".to_owned(),
-        Input::Terminal { rows, columns } => format!("input=terminal size='rows {rows} columns {columns}'\n"),
-    };
-    if guest.disk.is_some() {
-        let driver = boards::of(options.system.board).disk;
-        // Debian's modules suit only Debian's kernel.
-        let modules =
-            if guest.kernel.is_none() { linux::modules(&[driver.modules, &FILE_SYSTEMS].concat())? } else { vec![] };
-        let mut names = Vec::new();
-        for module in &modules {
-            let name = module.file_name().unwrap_or_default().to_string_lossy();
-            archive.add(&format!("baton/{name}"), fs::read(module)?);
-            names.push(name);
+        Input::Terminal { rows, columns } => {
+            let resizer = boards::of(options.system.board).resizer.map(|address| format!("{address:#x}"));
+            format!("input=terminal size='rows {rows} columns {columns}' resizer={}\n", resizer.unwrap_or_default())
         }
-        settings += &format!("disk={} modules='{}'\n", driver.device, names.join(" "));
-    }
+    };
+    settings += &modules::add(&mut archive, options, has_ramdisk)?;
     archive.add("baton/settings", settings);
 
     for package in &guest.packages {

@@ -13,7 +13,9 @@ use crate::payload::disk;
 pub(super) fn drive(options: &RunOptions, folder: &Path) -> Result<Option<Properties>> {
     let Some(image) = &options.guest.disk else { return Ok(None) };
     let snapshot = if options.guest.keep_writes { "off" } else { "on" };
-    let drive = Properties::new("format=vmdk").set("file.filename", disk::card(image, folder)?);
+    let card = disk::card(image, folder)?;
+    let drive =
+        Properties::new("format=vmdk").set("file.filename", card.descriptor).set("extents.0.driver", card.format);
     Ok(Some(drive.set("snapshot", snapshot)))
 }
 

@@ -17,7 +17,7 @@ use crate::Refusal;
 pub use conflicts::is_one_file;
 pub use timing::ProfileFile;
 pub use values::{Cluster, Cores, GuestFile, LogLevel, Mode, Period, Policy, Target, Topology, board};
-use values::{assignment, memory, number, package, seconds};
+use values::{address, assignment, memory, number, package, seconds};
 
 /// Everything about a run.
 #[derive(Args, Clone, Debug)]
@@ -82,16 +82,19 @@ pub struct SystemOptions {
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Guest")]
 pub struct GuestOptions {
-    /// A zImage, Image, uImage, ELF or raw binary, which may be compressed [default: Debian's kernel]
+    /// A zImage, Image, uImage, FIT image, ELF or raw binary, which may be compressed [default: Debian's kernel]
     #[arg(long, value_name = "FILE")]
     pub kernel: Option<PathBuf>,
-    /// A plain or compressed cpio archive [default: a BusyBox shell]
+    /// Where to load and enter a raw binary [default: the start of RAM + 0x8000]
+    #[arg(long, value_name = "ADDRESS", value_parser = address, requires = "kernel")]
+    pub load_address: Option<u32>,
+    /// A cpio archive or a ramdisk, which may be compressed; any file, for a bare-metal guest [default: a BusyBox shell]
     #[arg(long, value_name = "FILE")]
     pub initrd: Option<PathBuf>,
-    /// A device tree, whose CPUs, memory, PSCI and chosen nodes are replaced
+    /// A device tree or its source, whose CPUs, memory, PSCI and chosen nodes are replaced
     #[arg(long, value_name = "FILE")]
     pub dtb: Option<PathBuf>,
-    /// Attach a raw disk image; writes are discarded
+    /// Attach a raw, qcow2 or compressed disk image; writes are discarded
     #[arg(long, value_name = "FILE")]
     pub disk: Option<PathBuf>,
     /// Let the guest change the disk image

@@ -176,6 +176,11 @@ pub(super) fn number<T: TryFrom<u64>>(text: &str) -> Result<T, &'static str> {
     value.map_err(|_| "expected a whole number")?.try_into().map_err(|_| "the number is too large")
 }
 
+/// The address of an ARM instruction.
+pub(super) fn address(text: &str) -> Result<u32, &'static str> {
+    Some(number(text)?).filter(|address| address % 4 == 0).ok_or("expected a multiple of 4")
+}
+
 /// A size such as `512M` or `1GiB`, in bytes. A bare number is in MiB, as for QEMU.
 pub(super) fn memory(text: &str) -> Result<u32, String> {
     let (amount, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));

@@ -1,4 +1,9 @@
-//! Finds where `newc` cpio archives end.
+//! Walks through `newc` cpio archives.
+
+use std::collections::BTreeSet;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
@@ -6,7 +11,7 @@ use super::bytes::has;
 
 const HEADER: usize = 110;
 
-pub(super) fn is_cpio(bytes: &[u8]) -> bool {
+pub(crate) fn is_cpio(bytes: &[u8]) -> bool {
     has(bytes, 0, b"070701") || has(bytes, 0, b"070702")
 }
 
@@ -16,15 +21,35 @@ pub(super) fn zeros(bytes: &[u8]) -> usize {
 
 /// How many of `bytes` are whole archives and the padding after them.
 pub(super) fn archives_length(bytes: &[u8]) -> Result<usize> {
+    walk(bytes, &mut |_, _| {})
+}
+
+/// The symbolic links in `archives`, by their paths from the top.
+pub(crate) fn links(archives: &[u8]) -> Result<BTreeSet<PathBuf>> {
+    let mut links = BTreeSet::new();
+    walk(archives, &mut |name, mode| {
+        let parts = Path::new(OsStr::from_bytes(name)).components();
+        let path = parts.filter(|part| matches!(part, Component::Normal(_))).collect();
+        if mode as u32 & libc::S_IFMT == libc::S_IFLNK {
+            links.insert(path)
+        } else {
+            links.remove(&path)
+        };
+    })?;
+    Ok(links)
+}
+
+/// Shows `visit` the name and the mode of each entry, and returns where the last archive's padding ends.
+fn walk(bytes: &[u8], visit: &mut dyn FnMut(&[u8], usize)) -> Result<usize> {
     let mut length = 0;
     while is_cpio(&bytes[length..]) {
-        length += archive_length(&bytes[length..])?;
+        length += walk_archive(&bytes[length..], visit)?;
         length += zeros(&bytes[length..]);
     }
     Ok(length)
 }
 
-fn archive_length(archive: &[u8]) -> Result<usize> {
+fn walk_archive(archive: &[u8], visit: &mut dyn FnMut(&[u8], usize)) -> Result<usize> {
     const TRUNCATED: &str = "the cpio archive is truncated";
     let mut offset = 0;
     loop {
@@ -37,6 +62,7 @@ fn archive_length(archive: &[u8]) -> Result<usize> {
         if name == b"TRAILER!!!\0" {
             return Ok(offset + HEADER + name_size);
         }
+        visit(name.strip_suffix(b"\0").unwrap_or(name), field(1).unwrap_or(0));
         offset = ((offset + HEADER + name_size).next_multiple_of(4) + file_size).next_multiple_of(4);
     }
 }

@@ -1,36 +1,106 @@
-//! Presents a raw disk image of any size as a card whose size is a power of two, without changing the image.
+//! Presents a disk image of any size as a card whose size is a power of two, without changing the image.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use baton_unpack::Format;
 
 use super::bytes::{MIB, has};
 use super::file::open;
+use super::volume;
+use crate::Blame;
+use crate::progress::Step;
 
 const SECTOR: u64 = 512;
 /// The largest SDXC card.
 const LIMIT: u64 = 2 << 40;
 
-fn size(path: &Path) -> Result<u64> {
-    // A block device has no length in its metadata.
-    Ok(open(path)?.seek(SeekFrom::End(0))?)
+/// How an image holds its disk.
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Raw,
+    Qcow2 { size: u64 },
+    Compressed(Format),
+}
+
+impl Kind {
+    fn of(path: &Path) -> Result<Self> {
+        let mut head = Vec::new();
+        open(path)?.take(volume::HEAD).read_to_end(&mut head)?;
+        ensure!(!head.is_empty(), "the file is empty");
+        if let Some(format) = Format::of(&head) {
+            return Ok(Self::Compressed(format));
+        } else if let Some(advice) = volume::container(&head) {
+            bail!(advice);
+        } else if !has(&head, 0, volume::QCOW) {
+            return Ok(Self::Raw);
+        }
+        ensure!(head.len() >= 104, "the qcow2 image is truncated");
+        let field = |offset: usize| u64::from_be_bytes(head[offset..].as_chunks().0[0]);
+        // A guest that may write to a raw image could give it such a header, and so name any file of the host's.
+        const DATA_FILE: u64 = 1 << 2;
+        let needs_others = field(8) != 0 || (field(0) as u32 >= 3 && field(72) & DATA_FILE != 0);
+        ensure!(
+            !needs_others,
+            "this qcow2 image needs another file; make a whole one with `qemu-img convert -O qcow2`"
+        );
+        ensure!(field(32) >> 32 == 0, "this qcow2 image is encrypted; make a plain one with `qemu-img convert`");
+        Ok(Self::Qcow2 { size: field(24) })
+    }
+
+    fn size(self, path: &Path) -> Result<u64> {
+        let size = match self {
+            Self::Qcow2 { size } => size,
+            // A block device has no length in its metadata.
+            _ => open(path)?.seek(SeekFrom::End(0))?,
+        };
+        ensure!(size > 0, "the disk is empty");
+        ensure!(size <= LIMIT, "the disk does not fit: a card holds at most 2 TiB");
+        Ok(size)
+    }
 }
 
 pub(super) fn check(path: &Path, keep_writes: bool) -> Result<()> {
-    let size = size(path)?;
-    ensure!(size > 0, "the file is empty");
-    ensure!(size <= LIMIT, "the disk does not fit: a card holds at most 2 TiB");
-    let mut head = Vec::new();
-    File::open(path)?.take(SECTOR).read_to_end(&mut head)?;
-    ensure!(!has(&head, 0, b"QFI\xfb"), "this is a qcow2 image; make a raw one with `qemu-img convert -O raw`");
-    ensure!(Format::of(&head).is_none(), "this disk image is compressed; unpack it first");
+    let kind = Kind::of(path)?;
+    kind.size(path)?;
     if keep_writes {
+        ensure!(
+            !matches!(kind, Kind::Compressed(_)),
+            "--keep-writes cannot write to a compressed image; unpack it first"
+        );
         OpenOptions::new().append(true).open(path).context("--keep-writes cannot write to it")?;
     }
     Ok(())
+}
+
+/// A file in which blocks of zeros take no room. Most of a disk image usually is.
+struct Sparse(File);
+
+impl Write for Sparse {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        const ZEROS: &[u8] = &[0; 1 << 16];
+        let block = &bytes[..bytes.len().min(ZEROS.len())];
+        if ZEROS.starts_with(block) { self.0.seek_relative(block.len() as i64) } else { self.0.write_all(block) }?;
+        Ok(block.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let length = self.0.stream_position()?;
+        self.0.set_len(length)
+    }
+}
+
+fn unpack(format: Format, image: &Path, copy: &Path) -> Result<()> {
+    let _step = Step::if_slow(format!("Unpacking {}", image.display()));
+    let (mut input, mut output) = (BufReader::new(open(image)?), Sparse(File::create(copy)?));
+    format.unpack(&mut input, &mut output).map_err(|error| match error.raw_os_error() {
+        Some(_) => anyhow::anyhow!("cannot unpack it to {} ({error}); TMPDIR names another folder", copy.display()),
+        None => anyhow::anyhow!("the {format} data is truncated or corrupt ({error})"),
+    })?;
+    ensure!(input.fill_buf()?.iter().all(|&byte| byte == 0), "something else follows the {format} data");
+    Ok(output.flush()?)
 }
 
 fn card_size(image: u64) -> u64 {
@@ -41,12 +111,29 @@ fn card_size(image: u64) -> u64 {
     }
 }
 
-/// Writes, in `folder`, a VMDK descriptor that joins `image` to a sparse file of padding.
-pub(crate) fn card(image: &Path, folder: &Path) -> Result<PathBuf> {
-    let sectors = size(image)?.div_ceil(SECTOR);
-    let padding = card_size(sectors * SECTOR) / SECTOR - sectors;
+/// A disk as QEMU can attach it.
+pub(crate) struct Card {
+    /// A VMDK descriptor, which joins the image to a sparse file of padding.
+    pub descriptor: PathBuf,
+    /// QEMU's name for the format of the image, which is the descriptor's first extent.
+    pub format: &'static str,
+}
+
+/// Makes the card for `image`, with its files in `folder`.
+pub(crate) fn card(image: &Path, folder: &Path) -> Result<Card> {
     // The descriptor has no way to quote a name, so the image goes by a plain one.
-    std::os::unix::fs::symlink(image.canonicalize()?, folder.join("disk.img"))?;
+    let plain = folder.join("disk.img");
+    let examine = || {
+        match Kind::of(image)? {
+            Kind::Compressed(format) => unpack(format, image, &plain)?,
+            _ => std::os::unix::fs::symlink(image.canonicalize()?, &plain)?,
+        }
+        let kind = Kind::of(&plain)?;
+        ensure!(!matches!(kind, Kind::Compressed(_)), "it is compressed twice over; unpack it first");
+        Ok((kind, kind.size(&plain)?.div_ceil(SECTOR)))
+    };
+    let (kind, sectors) = examine().blame(image.display())?;
+    let padding = card_size(sectors * SECTOR) / SECTOR - sectors;
     File::create(folder.join("padding.img"))?.set_len(padding * SECTOR)?;
 
     let mut descriptor = "version=1\nCID=00000001\nparentCID=ffffffff\ncreateType=\"monolithicFlat\"\n".to_owned();
@@ -56,5 +143,5 @@ pub(crate) fn card(image: &Path, folder: &Path) -> Result<PathBuf> {
     }
     let path = folder.join("card.vmdk");
     fs::write(&path, descriptor)?;
-    Ok(path)
+    Ok(Card { descriptor: path, format: if kind == Kind::Raw { "raw" } else { "qcow2" } })
 }

@@ -1,4 +1,5 @@
-//! Checks an initramfs and unpacks it to plain cpio. Like Linux, it takes several archives end to end.
+//! Checks an initramfs and unpacks it to plain cpio. Like Linux, it takes several archives end to end, or else a
+//! ramdisk: the image of one file system.
 //!
 //! Unpacking here is the only way to know that a compressed file is whole, and it spares the emulated CPU the work.
 
@@ -6,29 +7,45 @@ use anyhow::{Result, ensure};
 use baton_unpack::Format;
 
 use super::bytes::{MIB, has, word};
-use super::cpio::{archives_length, zeros};
+use super::cpio::{archives_length, is_cpio, zeros};
 use super::uimage::{self, UImage};
-use super::{compression, elf, kernel};
+use super::{compression, elf, foreign, kernel, volume};
 
 /// The largest initramfs. With the kernel below it, it still ends within the memory that Linux maps directly.
 pub(super) const LIMIT: u64 = 600 * MIB;
 const SWAPPED: &str = "this is a kernel, not an initrd; are --kernel and --initrd swapped?";
 
-/// The plain archives in `bytes`, each starting on a word boundary.
-pub(super) fn unpack(bytes: Vec<u8>, limit: u64) -> Result<Vec<u8>> {
-    let mut rest = &*bytes;
+/// What to give the guest. Linux can only use an initramfs or a ramdisk, and any other guest may be given any file.
+pub(super) fn prepare(bytes: Vec<u8>, limit: u64, for_linux: bool) -> Result<Vec<u8>> {
+    if archives_length(&bytes).is_ok_and(|length| length == bytes.len()) {
+        return Ok(bytes);
+    }
+    match unpack(&bytes, limit) {
+        Ok(plain) if for_linux || is_cpio(&plain) => Ok(plain),
+        Err(error) if for_linux => Err(error),
+        _ => Ok(bytes),
+    }
+}
+
+/// The ramdisk in `rest`, or its plain archives, each starting on a word boundary.
+fn unpack(mut rest: &[u8], limit: u64) -> Result<Vec<u8>> {
     if has(rest, 0, uimage::MAGIC) {
         let image = UImage::parse(rest)?;
         ensure!(image.is_ramdisk, SWAPPED);
         rest = image.data;
-    } else if archives_length(rest)? == rest.len() {
-        return Ok(bytes);
+    }
+    let is_ramdisk = |bytes: &[u8]| !is_cpio(bytes) && Format::of(bytes).is_none() && volume::is_file_system(bytes);
+    if is_ramdisk(rest) {
+        return Ok(rest.to_vec());
     }
 
     let mut plain = Vec::new();
     while !rest.is_empty() {
         let part = if let Some(format) = Format::of(rest) {
             let part = compression::unpack(format, &mut rest, limit)?;
+            if plain.is_empty() && is_ramdisk(&part) {
+                return Ok(part);
+            }
             let length = archives_length(&part)?;
             ensure!(length == part.len(), not_cpio(&part[length..]));
             part
@@ -50,13 +67,13 @@ pub(super) fn unpack(bytes: Vec<u8>, limit: u64) -> Result<Vec<u8>> {
 }
 
 fn not_cpio(bytes: &[u8]) -> &'static str {
-    if kernel::is_zimage(bytes) || has(bytes, 0, elf::MAGIC) || kernel::linux_text_offset(bytes).is_some() {
+    if foreign::is_zimage(bytes) || has(bytes, 0, elf::MAGIC) || kernel::linux_text_offset(bytes).is_some() {
         SWAPPED
     } else if has(bytes, 0, b"070707") || word(bytes, 0).is_some_and(|word| word as u16 == 0o070707) {
         "this cpio archive is in an old format, and Linux reads only that of `cpio -H newc`"
-    } else if has(bytes, 0x438, b"\x53\xef") {
-        "this is a file system, not a cpio archive; it goes with --disk"
+    } else if volume::is_partitioned(bytes) || has(bytes, 0, volume::QCOW) {
+        "this is a disk image, not an initrd; it goes with --disk"
     } else {
-        "this is not a cpio archive, plain or compressed"
+        "this is neither a cpio archive nor a file system, plain or compressed"
     }
 }

@@ -3,11 +3,13 @@
 use anyhow::{Context, Result, bail, ensure};
 use baton_unpack::Format;
 
+use super::bundle::Bundle;
 use super::bytes::{MIB, has, word};
 use super::elf::{self, Program};
+use super::foreign::is_zimage;
 use super::segment::Segment;
 use super::uimage::{self, UImage};
-use super::{compression, foreign};
+use super::{compression, fit, foreign};
 use crate::tree;
 
 /// The most that a compressed kernel may unpack to. ARM Linux's own branches reach half as far.
@@ -36,7 +38,7 @@ pub struct Kernel {
     pub end: u64,
     /// Whether it looks like Linux, and so wants a console argument and an initramfs.
     pub is_linux: bool,
-    /// The device tree that followed a zImage.
+    /// The device tree that followed a zImage, or came in one image with the kernel.
     pub appended_tree: Option<Vec<u8>>,
     /// How an ELF's symbols relate to memory. Other formats have none.
     pub symbols: Option<Placement>,
@@ -53,27 +55,30 @@ pub enum Placement {
 
 impl Kernel {
     /// Reads a kernel of any format, for a board whose RAM starts at `dram`.
-    pub fn parse(mut bytes: Vec<u8>, dram: u32) -> Result<Self> {
-        let mut requested = None;
-        for _ in 0..=MOST_WRAPPERS {
-            if let Some(format) = Format::of(&bytes) {
-                bytes = compression::unpack(format, &mut &*bytes, LIMIT)?;
-            } else if has(&bytes, 0, uimage::MAGIC) {
-                let image = UImage::parse(&bytes)?;
-                ensure!(!image.is_ramdisk, foreign::SWAPPED);
-                requested = Some((image.load, image.entry));
-                bytes = image.data.to_vec();
-            } else if has(&bytes, 0, elf::MAGIC) {
-                return Self::elf(Program::parse(&bytes)?, dram);
-            } else if let Some(cause) = foreign::identify(&bytes) {
-                bail!(cause);
-            } else if is_zimage(&bytes) {
-                return Self::zimage(bytes, dram);
-            } else {
-                return Self::raw(bytes, dram, requested);
-            }
-        }
-        bail!("the kernel is packed more than {MOST_WRAPPERS} times over")
+    pub fn parse(bytes: Vec<u8>, dram: u32) -> Result<Self> {
+        Ok(Self::with_initrd(bytes, dram, None)?.0)
+    }
+
+    /// Also returns the initrd that came in the same file. A raw binary goes to `address`, if there is one.
+    pub(super) fn with_initrd(bytes: Vec<u8>, dram: u32, address: Option<u32>) -> Result<(Self, Option<Vec<u8>>)> {
+        let Bundle { kernel: bytes, place, initrd, tree } = unwrap(bytes)?;
+        let mut kernel = if has(&bytes, 0, elf::MAGIC) {
+            ensure!(address.is_none(), "--load-address is for a raw binary, and an ELF file says where it goes");
+            Self::elf(Program::parse(&bytes)?, dram)?
+        } else if let Some(cause) = foreign::identify(&bytes) {
+            bail!(cause);
+        } else if let Some(address) = address {
+            ensure!(address >= dram, "it does not fit: --load-address is {address:#x}, and RAM starts at {dram:#x}");
+            ensure!(!is_zimage(&bytes), "--load-address is for a raw binary, and a zImage runs anywhere");
+            let is_linux = linux_text_offset(&bytes).is_some();
+            Self::flat(bytes, address, is_linux)
+        } else if is_zimage(&bytes) {
+            Self::zimage(bytes, dram)?
+        } else {
+            Self::raw(bytes, dram, place)?
+        };
+        kernel.appended_tree = kernel.appended_tree.or(tree);
+        Ok((kernel, initrd))
     }
 
     fn flat(bytes: Vec<u8>, address: u32, is_linux: bool) -> Self {
@@ -97,8 +102,8 @@ impl Kernel {
         }
         let default = dram + LOAD_OFFSET;
         let (load, entry) = requested.filter(|&(load, _)| load != 0).unwrap_or((default, default));
-        ensure!(load >= dram, "it does not fit: the uImage loads at {load:#x}, and RAM starts at {dram:#x}");
-        ensure!((entry.wrapping_sub(load) as usize) < bytes.len(), "the uImage's entry point is outside its data");
+        ensure!(load >= dram, "it does not fit: the image loads at {load:#x}, and RAM starts at {dram:#x}");
+        ensure!((entry.wrapping_sub(load) as usize) < bytes.len(), "the image's entry point is outside its data");
         Ok(Self { entry, ..Self::flat(bytes, load, false) })
     }
 
@@ -145,8 +150,30 @@ impl Kernel {
     }
 }
 
-pub(super) fn is_zimage(bytes: &[u8]) -> bool {
-    word(bytes, 0x24) == Some(0x016f_2818)
+/// Takes off any compression and boot loader's images.
+fn unwrap(file: Vec<u8>) -> Result<Bundle> {
+    let mut found = Bundle { kernel: file, ..Bundle::default() };
+    for _ in 0..=MOST_WRAPPERS {
+        let bytes = &*found.kernel;
+        let inner = if let Some(format) = Format::of(bytes) {
+            Bundle { kernel: compression::unpack(format, &mut &*bytes, LIMIT)?, ..Bundle::default() }
+        } else if has(bytes, 0, uimage::MAGIC) {
+            let image = UImage::parse(bytes)?;
+            ensure!(!image.is_ramdisk, foreign::SWAPPED);
+            image.bundle()?
+        } else if has(bytes, 0, tree::MAGIC) {
+            fit::parse(bytes)?
+        } else {
+            return Ok(found);
+        };
+        found = Bundle {
+            kernel: inner.kernel,
+            place: inner.place.or(found.place),
+            initrd: inner.initrd.or(found.initrd),
+            tree: inner.tree.or(found.tree),
+        };
+    }
+    bail!("the kernel is packed more than {MOST_WRAPPERS} times over")
 }
 
 /// Whether `bytes` end within the no-ops or the EFI signature that come before a zImage's magic number.

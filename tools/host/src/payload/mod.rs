@@ -1,27 +1,32 @@
 //! The user's files, told apart by content and checked before anything is set up.
 
+mod bundle;
 mod bytes;
 mod compression;
 mod cpio;
 pub(crate) mod disk;
 mod elf;
 mod file;
+mod fit;
 mod foreign;
 mod initrd;
 mod kernel;
 mod layout;
 mod segment;
 mod uimage;
+mod volume;
 
 use std::path::Path;
 
 use anyhow::Result;
 use baton_hal::board::MAX_GUEST_RAM;
+use baton_unpack::Format;
 use dtoolkit::model::DeviceTree;
 
 use crate::options::{GuestOptions, RunOptions};
 use crate::{Blame, refuse, tree};
 use bytes::MIB;
+pub(crate) use cpio::{is_cpio, links};
 pub(crate) use file::load;
 use file::open;
 pub use kernel::{Kernel, Placement};
@@ -35,7 +40,7 @@ const COMMAND_LINE_LIMIT: usize = 1023;
 pub struct Payload {
     /// From `--kernel`.
     pub kernel: Option<Kernel>,
-    /// From `--initrd`, unpacked to plain cpio.
+    /// From `--initrd` or the kernel's file: plain cpio, a ramdisk, or anything at all for a guest that is not Linux.
     pub initrd: Vec<u8>,
     /// From `--dtb`, or appended to the kernel.
     pub tree: Option<DeviceTree>,
@@ -49,31 +54,10 @@ impl Payload {
         let (board, guest) = (options.system.board, &options.guest);
         let memory = u64::from(guest.memory.unwrap_or(MAX_GUEST_RAM));
 
-        let kernel = guest.kernel.as_deref().map(|path| load(path, memory, |bytes| Kernel::parse(bytes, board.dram)));
-        let kernel = kernel.transpose()?;
+        let parse = |bytes| Kernel::with_initrd(bytes, board.dram, guest.load_address);
+        let (kernel, bundled) = guest.kernel.as_deref().map(|path| load(path, memory, parse)).transpose()?.unzip();
         let is_linux = kernel.as_ref().is_none_or(|kernel| kernel.is_linux);
-        let command_line = command_line(guest, is_linux || guest.needs_init() || guest.initrd.is_some())?;
-
-        let mut tree = guest.dtb.as_deref().map(|path| load(path, MIB, |bytes| tree::parse(&bytes))).transpose()?;
-        if let (Some(path), Some(blob), None) =
-            (&guest.kernel, kernel.as_ref().and_then(|k| k.appended_tree.as_ref()), &tree)
-        {
-            tree = Some(tree::parse(blob).blame(format!("{}: its appended device tree", path.display()))?)
-                .filter(|appended| tree::describes(appended, board));
-            if tree.is_none() {
-                eprintln!("baton: {}: the appended device tree is another board's, and is not used", path.display());
-            }
-        }
-        if let Some(path) =
-            guest.dtb.as_ref().filter(|_| is_linux && !tree.iter().all(|tree| tree::describes(tree, board)))
-        {
-            refuse!(
-                "{}: this tree is another board's: it has no interrupt controller at {:#x}; \
-                 `baton image --dump-dtb FILE` writes one to start from",
-                path.display(),
-                board.gic.distributor
-            );
-        }
+        let tree = given_tree(options, kernel.as_ref(), is_linux)?;
         if let Some(path) = &guest.disk {
             disk::check(path, guest.keep_writes).blame(path.display())?;
         }
@@ -82,13 +66,52 @@ impl Payload {
         }
 
         let limit = memory.min(initrd::LIMIT);
-        let initrd = guest.initrd.as_deref().map(|path| load(path, limit, |bytes| initrd::unpack(bytes, limit)));
-        let initrd = initrd.transpose()?.unwrap_or_default();
+        let prepare = |bytes| initrd::prepare(bytes, limit, is_linux || guest.needs_init());
+        let initrd = match (&guest.initrd, guest.kernel.as_ref().zip(bundled.flatten())) {
+            (Some(path), _) => load(path, limit, prepare)?,
+            (None, Some((path, bytes))) => prepare(bytes).blame(format!("{}: its ramdisk", path.display()))?,
+            (None, None) => Vec::new(),
+        };
+        // A guest that is given an initramfs is Linux, whether or not it looks like it.
+        let command_line = command_line(guest, is_linux || guest.needs_init() || is_cpio(&initrd))?;
         if let Some(kernel) = &kernel {
             Layout::plan(options, kernel, initrd.len())?;
         }
         Ok(Self { kernel, initrd, tree, command_line })
     }
+}
+
+/// The tree of `--dtb`, or else the one that came with the kernel if it is for this board.
+fn given_tree(options: &RunOptions, kernel: Option<&Kernel>, is_linux: bool) -> Result<Option<DeviceTree>> {
+    let (board, guest) = (options.system.board, &options.guest);
+    if let Some(path) = &guest.dtb {
+        let tree = load(path, MIB, |bytes| match tree::source::text(&bytes) {
+            Some(text) => tree::parse(&tree::source::compile(&text, path)?),
+            None => tree::parse(&bytes),
+        })?;
+        if is_linux && !tree::describes(&tree, board) {
+            refuse!(
+                "{}: this tree is another board's: it has no interrupt controller at {:#x}; \
+                 `baton image --dump-dtb FILE` writes one to start from",
+                path.display(),
+                board.gic.distributor
+            );
+        }
+        return Ok(Some(tree));
+    }
+    let Some((path, mut blob)) = guest.kernel.as_ref().zip(kernel.and_then(|it| it.appended_tree.as_deref())) else {
+        return Ok(None);
+    };
+    let tree = match Format::of(blob) {
+        Some(format) => compression::unpack(format, &mut blob, MIB).and_then(|blob| tree::parse(&blob)),
+        None => tree::parse(blob),
+    };
+    let tree =
+        Some(tree.blame(format!("{}: its device tree", path.display()))?).filter(|it| tree::describes(it, board));
+    if tree.is_none() {
+        eprintln!("baton: {}: its device tree is another board's, and is not used", path.display());
+    }
+    Ok(tree)
 }
 
 /// What an ELF file of our own loads.

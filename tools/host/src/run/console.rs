@@ -13,6 +13,7 @@ const LONGEST_LINE: usize = 4096;
 /// What the console has shown to be the guest's state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Guest {
+    /// Linux is starting, or so is the crash kernel that a panic has handed over to.
     #[default]
     Booting,
     /// Init has opened the console, so input will not be lost.
@@ -88,6 +89,8 @@ impl Console {
         } else if says("Kernel panic - not syncing") {
             self.guest = Guest::Panicking;
             shown.append(&mut self.epilogue);
+        } else if says("Loading crashdump kernel") {
+            self.guest = Guest::Booting;
         }
         if self.tail.len() == TAIL_LINES {
             self.tail.pop_front();
@@ -132,6 +135,12 @@ mod tests {
         for input in [&b"\x1b[1m\x1b_bat"[..], b"\x1b_baton:exit=256\x1b\\", b"\x1b_baton:\x1b\\", &long] {
             assert_eq!(filtered(input, 1), (input.to_vec(), Guest::Booting));
         }
+    }
+
+    #[test]
+    fn a_crash_kernel_starts_afresh() {
+        let lines = b"[ 2.1] Kernel panic - not syncing: sysrq\r\n[ 2.2] Loading crashdump kernel...\r\n";
+        assert_eq!(filtered(lines, 5).1, Guest::Booting);
     }
 
     #[test]

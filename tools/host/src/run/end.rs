@@ -13,7 +13,7 @@ pub enum End {
     Halt,
     /// The model saw a breach of the hardware's rules. This outranks however else the run ended.
     Violation,
-    /// Linux panicked, or init could not start what it was asked to.
+    /// Linux panicked, init could not start what it was asked to, or the guest stopped before that had a status.
     Panic,
     /// `--timeout` ran out.
     Timeout,

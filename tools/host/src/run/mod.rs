@@ -25,14 +25,14 @@ use serde_json::{Map, Value};
 use crate::image::{Image, Input};
 use crate::options::RunOptions;
 use crate::report::Core;
-use crate::{Report, machine};
+use crate::{Report, boards, machine};
 pub use end::End;
 use process::Process;
 pub use process::die_with_caller;
 use records::Records;
 use session::{Finished, Session, Sink};
 use sinks::{Captured, Standard};
-use terminal::RawMode;
+use terminal::{RawMode, Resizer};
 
 /// How many violations are printed. The report has more.
 const VIOLATIONS_SHOWN: usize = 5;
@@ -115,6 +115,9 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
         sink.message(&format!("{qemu:?}"));
     }
     let debugger = options.emulator.gdb.then(|| gdb::listen(&mut qemu)).transpose()?;
+    let can_resize = image.has_init && boards::of(options.system.board).resizer.is_some();
+    let resizer =
+        (can_resize && matches!(input, Input::Terminal { .. })).then(|| Resizer::attach(&mut qemu)).transpose()?;
 
     let signals = signals::Watch::start();
     let (sender, events) = mpsc::sync_channel(256);
@@ -143,7 +146,7 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
             thread::spawn(move || terminal::forward_keys(guest_input, &sender));
         }
     }
-    let session = Session::new(options, sink, process, Records::new(&components), ready);
+    let session = Session::new(options, sink, process, Records::new(&components), resizer, ready);
     let mut finished = session.supervise(&events, &signals)?;
     drop(raw_mode);
 
@@ -177,7 +180,7 @@ fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> R
 /// Settles how the run ended, now that the model has had its say, and tells the user if that was badly.
 fn conclude(Finished { end, report, .. }: &mut Finished, sink: &mut dyn Sink) {
     match end {
-        End::Panic => sink.message("the guest panicked, or could not start"),
+        End::Panic => sink.message("the guest panicked, or did not do what it was asked to"),
         End::Timeout => sink.message("the time ran out"),
         _ => {}
     }

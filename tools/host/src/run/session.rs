@@ -10,6 +10,7 @@ use super::console::{Console, Guest};
 use super::process::{Event, OUTPUTS, Process};
 use super::records::{Heard, Records};
 use super::signals::Watch;
+use super::terminal::Resizer;
 use super::{End, terminal};
 use crate::options::{Mode, RunOptions};
 use crate::{Report, refuse};
@@ -65,6 +66,7 @@ pub(super) struct Session<'a> {
     process: Process,
     console: Console,
     records: Records<'a>,
+    resizer: Option<Resizer>,
     /// Told when the guest can take input.
     ready: Option<Sender<()>>,
     stage: Stage,
@@ -82,6 +84,7 @@ impl<'a> Session<'a> {
         sink: &'a mut dyn Sink,
         process: Process,
         records: Records<'a>,
+        resizer: Option<Resizer>,
         ready: Sender<()>,
     ) -> Self {
         let now = Instant::now();
@@ -91,6 +94,7 @@ impl<'a> Session<'a> {
             process,
             console: Console::default(),
             records,
+            resizer,
             ready: Some(ready),
             stage: Stage::Running,
             verdict: None,
@@ -115,11 +119,16 @@ impl<'a> Session<'a> {
                 }
                 Ok(Event::ForPolicy(key)) => self.process.tell_firmware(key),
                 Ok(Event::Help) => self.sink.message(terminal::KEYS),
+                // Status 0 would say that the command had succeeded.
+                Ok(Event::Quit) if self.options.guest.exec.is_some() => self.stop(End::Signal(libc::SIGINT as u8)),
                 Ok(Event::Quit) => self.stop(End::Stopped),
                 Err(_) => {}
             }
             if let Some(signal) = signals.caught() {
                 self.stop(End::Signal(signal));
+            }
+            if let Some(resizer) = &mut self.resizer {
+                resizer.update(self.console.guest == Guest::Ready);
             }
             self.watch_clock();
         }
@@ -141,6 +150,10 @@ impl<'a> Session<'a> {
             _ if self.panicked.is_some() => End::Panic,
             (_, Guest::Failed) => End::Panic,
             (_, Guest::Exited(status)) if self.options.guest.exec.is_some() => End::Exit(status),
+            _ if self.options.guest.exec.is_some() => {
+                self.sink.message("the guest stopped before the command of --exec had a status");
+                End::Panic
+            }
             _ => End::PowerOff,
         };
         let last_lines = self.console.tail().collect();
@@ -155,7 +168,8 @@ impl<'a> Session<'a> {
             Guest::Ready => _ = self.ready.take().map(|ready| ready.send(())),
             Guest::Panicking => self.panicked = self.panicked.or(Some(Instant::now())),
             Guest::Panicked => self.stop(End::Panic),
-            Guest::Booting | Guest::Failed | Guest::Exited(_) => {}
+            Guest::Booting => self.panicked = None,
+            Guest::Failed | Guest::Exited(_) => {}
         }
     }
 

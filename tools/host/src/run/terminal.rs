@@ -3,12 +3,15 @@
 use std::fs;
 use std::io::{self, IsTerminal, Read, Write};
 use std::mem::MaybeUninit;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileTypeExt;
+use std::os::unix::net::UnixStream;
+use std::process::Command;
 use std::sync::mpsc::{Receiver, SyncSender};
 
 use libc::{STDIN_FILENO, termios};
 
-use super::process::Event;
+use super::process::{Event, inherit};
 use crate::image::Input;
 use crate::options::RunOptions;
 
@@ -31,17 +34,52 @@ pub(super) fn input(options: &RunOptions) -> Input {
         let is_null = fs::metadata("/dev/stdin").is_ok_and(|input| input.file_type().is_char_device());
         return if is_null { Input::None } else { Input::Pipe };
     }
-    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
-    // SAFETY: TIOCGWINSZ writes one `winsize`, and the other calls take no pointers.
-    let (foreground, own_group) = unsafe {
-        libc::ioctl(STDIN_FILENO, libc::TIOCGWINSZ, &raw mut size);
-        (libc::tcgetpgrp(STDIN_FILENO), libc::getpgrp())
-    };
+    // SAFETY: neither call takes a pointer.
+    let (foreground, own_group) = unsafe { (libc::tcgetpgrp(STDIN_FILENO), libc::getpgrp()) };
     // A background job that touched the terminal would be stopped, and in a pipeline the keys may be a pager's.
     if (foreground >= 0 && foreground != own_group) || (options.guest.exec.is_some() && !io::stdout().is_terminal()) {
         Input::None
     } else {
-        Input::Terminal { rows: size.ws_row, columns: size.ws_col }
+        let (rows, columns) = size();
+        Input::Terminal { rows, columns }
+    }
+}
+
+/// The terminal's rows and columns.
+fn size() -> (u16, u16) {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: TIOCGWINSZ writes one `winsize`.
+    unsafe { libc::ioctl(STDIN_FILENO, libc::TIOCGWINSZ, &raw mut size) };
+    (size.ws_row, size.ws_col)
+}
+
+/// Tells init of the terminal's size. A serial line has no way to carry that, so it goes on a UART of its own.
+pub(super) struct Resizer {
+    uart: UnixStream,
+    /// The emulator takes this end over, so it must be open until that has started.
+    _theirs: UnixStream,
+    told: Option<(u16, u16)>,
+}
+
+impl Resizer {
+    pub(super) fn attach(qemu: &mut Command) -> io::Result<Self> {
+        let (uart, theirs) = UnixStream::pair()?;
+        // A guest that has stopped listening must not hold the run up.
+        uart.set_nonblocking(true)?;
+        let device = format!("socket,id=size,fd={}", theirs.as_raw_fd());
+        inherit(qemu.args(["-chardev", &device, "-serial", "chardev:size"]), theirs.as_raw_fd());
+        Ok(Self { uart, _theirs: theirs, told: None })
+    }
+
+    /// Sends the size if the guest `is_listening` and has not been told it.
+    pub(super) fn update(&mut self, is_listening: bool) {
+        let now = is_listening.then(size);
+        if let Some((rows, columns)) = now.filter(|_| now != self.told) {
+            let _ = self.uart.write_all(format!("rows {rows} columns {columns}\n").as_bytes());
+        }
+        self.told = now;
+        // Nobody wants what the guest writes there, but the emulator would wait for room for it.
+        let _ = io::copy(&mut self.uart, &mut io::sink());
     }
 }
 

@@ -47,12 +47,13 @@ fn list(options: &RunOptions) -> Vec<Cpu> {
 
 /// Puts this run's `cpus` and `psci` nodes in place of any that `root` has.
 pub(super) fn replace(root: &mut DeviceTreeNode, options: &RunOptions) {
+    // No new node may take the handle of an old one, or what referred to that would now refer to it.
+    let mut handles = last_handle(root).saturating_add(1)..=u32::MAX;
     let is_psci =
         |child: &_| ["arm,psci", "arm,psci-0.2", "arm,psci-1.0"].iter().any(|id| has_string(child, "compatible", id));
     remove_children(root, is_psci);
     root.add_child(node("psci").with("compatible", vec!["arm,psci-1.0", "arm,psci-0.2"]).with("method", "smc"));
 
-    let mut handles = last_handle(root).saturating_add(1)..=u32::MAX;
     let mut cpus = node("cpus").with("#address-cells", 1u32).with("#size-cells", 0u32);
     let mut clusters = [node("cluster0"), node("cluster1")];
     for Cpu { id, kind, cluster } in list(options) {

@@ -7,7 +7,7 @@ use dtoolkit::model::DeviceTreeNode;
 use dtoolkit::{Node, Property};
 
 use super::devices::{PERIPHERAL_HERTZ, clock};
-use super::{With, cell, has_string, last_handle};
+use super::{With, cell, has_string, last_handle, references, remove_children};
 
 /// How a bus numbers its children's registers.
 struct Bus<'a> {
@@ -66,30 +66,30 @@ pub(super) fn has_device_at(root: &DeviceTreeNode, address: u32) -> bool {
     search(root, &Bus::of(root, None), address.into())
 }
 
-/// Disables every device that is not at an address that the guest `owns`, and returns their names. If there are any,
-/// the PrimeCells that remain get a fixed clock, since theirs may have come from one of those.
+/// Takes out every device that is not at an address that the guest `owns`, and returns their names. It is not enough
+/// to disable them, since some drivers never look. If there are any, the PrimeCells that remain get a fixed clock, as
+/// theirs may have come from one of those.
 pub(super) fn fit(root: &mut DeviceTreeNode, owns: &dyn Fn(u32) -> bool) -> Vec<String> {
-    let mut disabled = Vec::new();
-    disable_strangers(root, &Bus::of(root, None), owns, &mut disabled);
-    if !disabled.is_empty() {
-        let handle = last_handle(root).saturating_add(1);
+    let (mut removed, handle) = (Vec::new(), last_handle(root).saturating_add(1));
+    remove_strangers(root, &Bus::of(root, None), owns, &mut removed);
+    if !removed.is_empty() {
         reclock(root, handle);
         root.add_child(clock("baton-clock", PERIPHERAL_HERTZ, handle));
+        references::prune(root, &mut removed);
     }
-    disabled
+    removed
 }
 
-fn disable_strangers(parent: &mut DeviceTreeNode, bus: &Bus, owns: &dyn Fn(u32) -> bool, disabled: &mut Vec<String>) {
+fn remove_strangers(parent: &mut DeviceTreeNode, bus: &Bus, owns: &dyn Fn(u32) -> bool, removed: &mut Vec<String>) {
+    let is_owned = |address: u128| u32::try_from(address).is_ok_and(owns);
     for node in parent.children_mut() {
-        let is_stranger = bus.locate(node).is_some_and(|address| !u32::try_from(address).is_ok_and(owns));
-        if is_stranger && node.property("compatible").is_some() && !has_string(node, "status", "disabled") {
-            *node = mem::take(node).with("status", "disabled");
-            disabled.push(node.name().to_owned());
-        }
         if let Some(below) = bus.below(node) {
-            disable_strangers(node, &below, owns, disabled);
+            remove_strangers(node, &below, owns, removed);
         }
     }
+    removed.extend(remove_children(parent, |node| {
+        node.property("compatible").is_some() && bus.locate(node).is_some_and(|address| !is_owned(address))
+    }));
 }
 
 fn reclock(node: &mut DeviceTreeNode, handle: u32) {

@@ -4,6 +4,8 @@
 mod cpus;
 mod devices;
 mod fit;
+mod references;
+pub(crate) mod source;
 
 use std::ops::Range;
 
@@ -63,16 +65,16 @@ pub(crate) fn describes(tree: &Tree, board: &Board) -> bool {
     fit::has_device_at(&tree.root, board.gic.distributor)
 }
 
-/// Disables the devices in a user's tree that the guest does not own, and returns their names. A tree that says it
-/// is for our board is taken at its word.
+/// Takes the devices that the guest does not own out of a user's tree, with all that depends on them, and returns their
+/// names. A tree that says it is for our board is taken at its word.
 pub fn fit(tree: &mut Tree, board: &Board, hardware: &Hardware) -> Vec<String> {
     if !hardware.has_psci || has_string(&tree.root, "compatible", &devices::compatible(board)) {
         return Vec::new();
     }
-    let devices = hardware.devices.iter().map(|device| device.span.base);
-    let owned: Vec<_> = devices.chain(hardware.emulated.iter().map(|device| device.span.base)).collect();
+    let devices = hardware.devices.iter().map(|device| device.span);
+    let owned: Vec<_> = devices.chain(hardware.emulated.iter().map(|device| device.span)).collect();
     fit::fit(&mut tree.root, &|address| {
-        address >= board.dram || address == board.gic.distributor || owned.contains(&address)
+        address >= board.dram || address == board.gic.distributor || owned.iter().any(|span| span.contains(address))
     })
 }
 
@@ -101,6 +103,8 @@ pub fn build(given: Option<Tree>, options: &RunOptions, boot: &Boot) -> Vec<u8> 
     let widen = |name, value| vec![0; cell_count(root, name) - 1].into_iter().chain([value]);
     let reg: Vec<u32> = widen("#address-cells", system.board.dram).chain(widen("#size-cells", boot.memory)).collect();
     root.add_child(node(format!("memory@{:x}", system.board.dram)).with("device_type", "memory").with("reg", reg));
+
+    references::prune(root, &mut Vec::new());
 
     let mut chosen = root.remove_child("chosen").unwrap_or_else(|| node("chosen"));
     chosen = chosen.with("bootargs", boot.command_line);
@@ -148,14 +152,16 @@ fn has_string(node: &DeviceTreeNode, name: &str, wanted: &str) -> bool {
     node.property(name).is_some_and(|list| list.value().split(|&byte| byte == 0).any(|item| item == wanted.as_bytes()))
 }
 
-fn remove_children(parent: &mut DeviceTreeNode, unwanted: impl Fn(&DeviceTreeNode) -> bool) {
+/// Returns their names.
+fn remove_children(parent: &mut DeviceTreeNode, unwanted: impl Fn(&DeviceTreeNode) -> bool) -> Vec<String> {
     let names: Vec<_> =
         parent.children().filter(|child| unwanted(child)).map(|child| child.name().to_owned()).collect();
-    for name in names {
-        parent.remove_child(&name);
+    for name in &names {
+        parent.remove_child(name);
     }
+    names
 }
 
 fn last_handle(node: &DeviceTreeNode) -> u32 {
-    node.children().map(last_handle).chain(cell(node, "phandle")).max().unwrap_or(0)
+    node.children().map(last_handle).chain(cell(node, "phandle")).chain(cell(node, "linux,phandle")).max().unwrap_or(0)
 }

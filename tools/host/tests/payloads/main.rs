@@ -1,5 +1,6 @@
 //! Tests of how users' files are read, laid out and described. They need no emulator.
 
+mod bundles;
 mod formats;
 mod properties;
 mod samples;

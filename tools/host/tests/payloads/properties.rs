@@ -8,7 +8,7 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::samples::*;
-use crate::{DRAM, MIB, load, trees};
+use crate::{DRAM, MIB, bundles, load, trees};
 
 /// Files whose headers say how long they are, and the option that takes each.
 fn whole_files() -> impl Strategy<Value = (&'static str, Vec<u8>)> {
@@ -18,6 +18,8 @@ fn whole_files() -> impl Strategy<Value = (&'static str, Vec<u8>)> {
         ("--kernel", gzip(&kernel)),
         ("--kernel", elf(&[(DRAM, code(32)), (DRAM + 64, code(32))])),
         ("--kernel", elf(&[(0, kernel.clone())])),
+        ("--kernel", multi_file(0, &[&kernel, &archive])),
+        ("--kernel", bundles::fit("arm", &kernel, &archive, &trees::flattened(None, "--cores 1+1"))),
         ("--kernel", kernel),
         ("--initrd", gzip(&archive)),
         ("--initrd", uimage(RAMDISK, 0, &archive)),

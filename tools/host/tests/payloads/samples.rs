@@ -66,3 +66,18 @@ pub fn cpio(files: &[(&str, &[u8])]) -> Vec<u8> {
         .map(|&(name, content)| (cpio::NewcBuilder::new(name).mode(0o100_755), std::io::Cursor::new(content)));
     cpio::write_cpio(entries, Vec::new()).unwrap()
 }
+
+/// A uImage of several files.
+pub fn multi_file(load: u32, files: &[&[u8]]) -> Vec<u8> {
+    let mut data: Vec<u8> = files.iter().map(|file| file.len() as u32).chain([0]).flat_map(u32::to_be_bytes).collect();
+    for file in files {
+        data.resize(data.len().next_multiple_of(4), 0);
+        data.extend(*file);
+    }
+    uimage(4, load, &data)
+}
+
+/// The start of an ext2 file system.
+pub fn ext2() -> Vec<u8> {
+    patched(vec![0; 4096], 0x438, b"\x53\xef")
+}

@@ -86,7 +86,7 @@ fn another_boards_tree_is_refused_for_linux() {
 }
 
 #[test]
-fn devices_that_the_guest_lacks_are_disabled_wherever_a_bus_puts_them() {
+fn devices_that_the_guest_lacks_are_taken_out_wherever_a_bus_puts_them() {
     let cells = |name: &str, cells: &[u32]| DeviceTreeProperty::new(name, cells).unwrap();
     let device = |name: &str, offset: u32| {
         let compatible = DeviceTreeProperty::new("compatible", "arm,primecell").unwrap();
@@ -102,7 +102,41 @@ fn devices_that_the_guest_lacks_are_disabled_wherever_a_bus_puts_them() {
     given.root.add_child(bus.build());
 
     let tree = flattened(Some(given), "--cores 1+1");
-    assert_eq!(value(&tree, "/bus/watchdog", "status").unwrap(), b"disabled\0");
-    assert_eq!(value(&tree, "/bus/console", "status"), None);
+    assert_eq!(value(&tree, "/bus/watchdog", "reg"), None);
     assert_eq!(value(&tree, "/bus/console", "clocks").unwrap(), value(&tree, "/baton-clock", "phandle").unwrap());
+}
+
+#[test]
+fn nothing_that_is_kept_refers_to_what_was_taken_out() {
+    let node = |name: &str, properties: &[(&str, &[u32])]| {
+        let mut node = DeviceTreeNode::new_unchecked(name);
+        node.add_property(DeviceTreeProperty::new_unchecked("compatible", "theirs"));
+        properties.iter().for_each(|(name, cells)| node.add_property(DeviceTreeProperty::new_unchecked(*name, *cells)));
+        node
+    };
+    let mut given = Tree::new();
+    let nodes = [
+        node("gpio", &[("reg", &[0x1c01_0000, 8]), ("#gpio-cells", &[2]), ("phandle", &[1])]),
+        node("switched", &[("gpio", &[1, 0, 0]), ("phandle", &[2])]),
+        node("amplifier", &[("vdd-supply", &[2])]),
+        node("resetter", &[("#reset-cells", &[1]), ("phandle", &[3])]),
+        node(
+            "mmc",
+            &[("reg", &[0x1c05_0000, 8]), ("cd-gpios", &[1, 0, 0]), ("vmmc-supply", &[2]), ("resets", &[3, 1])],
+        ),
+        node("pmu", &[("interrupt-affinity", &[9])]),
+    ];
+    nodes.into_iter().for_each(|node| given.root.add_child(node));
+    given.root.add_child_mut(node("cpus", &[])).add_child(node("cpu@0", &[("phandle", &[9])]));
+    let aliases = given.root.add_child_mut(DeviceTreeNode::new_unchecked("aliases"));
+    for (name, path) in [("gpio0", "/gpio"), ("mmc0", "/mmc")] {
+        aliases.add_property(DeviceTreeProperty::new_unchecked(name, path));
+    }
+
+    let tree = flattened(Some(given), "--mode mp --topology real");
+    let has = |(path, name)| value(&tree, path, name).is_some();
+    let nodes = ["/gpio", "/switched", "/amplifier", "/pmu"].map(|path| (path, "compatible"));
+    let references = [("/mmc", "cd-gpios"), ("/mmc", "vmmc-supply"), ("/aliases", "gpio0")];
+    assert_eq!(nodes.into_iter().chain(references).find(|&gone| has(gone)), None);
+    assert!([("/mmc", "resets"), ("/resetter", "phandle"), ("/aliases", "mmc0")].into_iter().all(has));
 }

@@ -1,0 +1,44 @@
+//! The kernel modules that the options call for, and the script that loads them.
+
+use anyhow::Result;
+
+use super::archive::Archive;
+use crate::boards;
+use crate::linux::Modules;
+use crate::options::RunOptions;
+
+const MODPROBE: &str = include_str!("../../../../payload/initramfs/modprobe");
+/// ext4 reads ext2 and ext3 too, and finds its checksum by name. These are loaded at once, so that a root that has no
+/// modules of its own can still mount them.
+const COMMON_FILE_SYSTEMS: [&str; 6] = ["crc32c_generic", "ext4", "nls_cp437", "nls_ascii", "nls_utf8", "vfat"];
+/// These are loaded when the kernel asks. The last three are checksums of F2FS and Btrfs.
+const OTHER_FILE_SYSTEMS: [&str; 10] =
+    ["squashfs", "erofs", "isofs", "jfs", "f2fs", "xfs", "btrfs", "crc32_generic", "xxhash_generic", "blake2b_generic"];
+
+/// Adds what loads the modules, and the modules too if the kernel is Debian's. Returns init's settings for them.
+pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool) -> Result<String> {
+    let guest = &options.guest;
+    let disk = guest.disk.as_ref().map(|_| boards::of(options.system.board).disk);
+    let (device, driver) = disk.map_or(("", &[][..]), |disk| (disk.device, disk.modules));
+    let (mut at_once, mut later) = (Vec::new(), Vec::new());
+    if disk.is_some() || has_ramdisk {
+        at_once.extend(COMMON_FILE_SYSTEMS);
+        later.extend(OTHER_FILE_SYSTEMS);
+    }
+    at_once.extend(has_ramdisk.then_some("loop"));
+
+    if !at_once.is_empty() {
+        let mut index = String::new();
+        if guest.kernel.is_none() {
+            for module in Modules::open()?.read(&[driver, &at_once, &later].concat())? {
+                for name in [&module.name].into_iter().chain(&module.aliases) {
+                    index += &format!("{name} {}\n", module.load_order.join(" "));
+                }
+                archive.add(&format!("baton/modules/{}", module.name), module.content);
+            }
+        }
+        archive.add("baton/modules/index", index);
+        archive.add("baton/modprobe", MODPROBE);
+    }
+    Ok(format!("disk={device} driver='{}' modules='{}'\n", driver.join(" "), at_once.join(" ")))
+}
