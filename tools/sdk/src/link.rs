@@ -50,13 +50,17 @@ fn with_relative_paths(manifest: &str) -> Result<String> {
         }
     }
     // Cargo would take crates inside the folder for members of its workspace.
-    let needs_exclusion = !edits.is_empty() && section("workspace").is_some_and(|it| !it.contains_key("exclude"));
+    if !edits.is_empty()
+        && let Some(workspace) = table.get("workspace").filter(|it| it.get_ref().get("exclude").is_none())
+    {
+        let start = workspace.span().start;
+        let end_of_line = manifest[start..].find(['\r', '\n']).map_or(manifest.len(), |length| start + length);
+        let newline = if manifest.contains("\r\n") { "\r\n" } else { "\n" };
+        edits.push((end_of_line..end_of_line, format!("{newline}exclude = [\"{LINK}\"]")));
+    }
     edits.sort_by_key(|(span, _)| span.start);
     let mut text = manifest.to_owned();
-    edits.into_iter().rev().for_each(|(span, path)| text.replace_range(span, &path));
-    if needs_exclusion {
-        text = text.replacen("\n[workspace]\n", &format!("\n[workspace]\nexclude = [\"{LINK}\"]\n"), 1);
-    }
+    edits.into_iter().rev().for_each(|(span, replacement)| text.replace_range(span, &replacement));
     Ok(text)
 }
 
@@ -91,5 +95,8 @@ mod tests {
         let new = crate_with("exclude = [\".baton\"]\n", "\".baton/ipc\"");
         assert_eq!(with_relative_paths(&crate_with("", r#""/a \u0022b/ipc""#)).unwrap(), new);
         assert_eq!(with_relative_paths(&new).unwrap(), new);
+        let from_windows = |text: &str| format!("\u{FEFF}{}", text.replace('\n', " # y\r\n"));
+        let converted = with_relative_paths(&from_windows(&crate_with("", "'/ipc'"))).unwrap();
+        assert_eq!(converted, from_windows(&new).replace("\"] # y", "\"]"));
     }
 }
