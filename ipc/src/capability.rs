@@ -109,7 +109,7 @@ impl Rights {
     pub const RAISE: Self = Self(1 << 7);
     /// Clean caches.
     pub const MAINTAIN: Self = Self(1 << 8);
-    /// Be run at once on any core. Unlike a deadline, this can starve the guest.
+    /// Be run at once on any core.
     pub const NOTIFY: Self = Self(1 << 9);
     /// Not a right, but a mark on a [`Need`] that the service can do without. If the manifest lacks the grant, the
     /// handle covers nothing. So far only [`Kind::Frequency`] has a meaning for that.

@@ -41,7 +41,8 @@ pub mod context {
             self
         }
 
-        /// Keeps the calling core's vCPU from running until the migration is over.
+        /// Keeps the calling core's vCPU from running until the migration is over. That is for answering the guest:
+        /// in any other event, such as a timer's, the vCPU runs on.
         pub fn holding_caller(self) -> Self {
             Self { hold_caller: 1, ..self }
         }

@@ -1,12 +1,13 @@
 //! The seam under the kernel: what only ARM can do, beyond the single instructions of `baton_hal`. In `cargo test` a
 //! fake board gives the same names, and every layer above is the same code.
 
-pub use baton_cpu::entry::{enter_guest, resume_service, start_service, warm_entry};
+pub use baton_cpu::entry::{enter_guest, resume_service, start_service, take_abort, try_access, warm_entry};
 
 /// All that cores synchronise with. It has one home so that a model checker can put its own types in their place.
 pub mod sync {
     pub use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32};
-    pub use spin::mutex::SpinMutex as Mutex;
+    /// It is fair: cores get it in the order in which they asked, so one that traps without pause keeps nobody out.
+    pub use spin::mutex::TicketMutex as Mutex;
 }
 
 /// The boot tables.

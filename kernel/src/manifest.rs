@@ -1,8 +1,9 @@
 //! The manifest, as the image builder compiled it into the boot tables. It never changes, so any layer may read it.
 
+use crate::arch;
 pub use crate::arch::tables;
-use baton_tables::{Lifecycle, MAX_SERVICES, Owner, Service};
-use ipc::{IrqId, abi};
+use baton_tables::{Lifecycle, MAX_SERVICES, Owner, SHARES, Service, Share};
+use ipc::{IrqId, Kind, abi};
 
 /// Every service, callees before their callers.
 pub fn services() -> impl Iterator<Item = Owner> {
@@ -20,6 +21,20 @@ pub fn service(service: Owner) -> &'static Service {
 
 pub fn name(owner: Owner) -> &'static str {
     abi::text(&service(owner).name)
+}
+
+pub fn share(service: Owner) -> Share {
+    // SAFETY: the builder writes them there, beside the tables, and any bits are valid.
+    unsafe { (*arch::pointer::<[Share; MAX_SERVICES]>(SHARES))[index(service)] }
+}
+
+/// Whether it has a device mapped.
+pub fn is_driver(owner: Owner) -> bool {
+    service(owner).capabilities.iter().any(|capability| capability.kind == Kind::Device)
+}
+
+pub fn ticks_per_ms() -> u64 {
+    (tables().platform.counter_frequency / 1000).into()
 }
 
 /// Who hears of `topic`, in order.

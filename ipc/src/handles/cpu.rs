@@ -117,7 +117,8 @@ impl Handle<kind::Vcpu> {
         self.invoke(kernel, Operation::VcpuStop, [0; 3]);
     }
 
-    /// Keeps `vcpu` from running. It can still move, and its interrupts wait for it.
+    /// Keeps `vcpu` from running. It can still move, and its interrupts wait for it. In a call from another service
+    /// this does nothing, unless it was a trap of the guest's that led to the call.
     pub fn hold(self, kernel: &mut impl Kernel, vcpu: VcpuId) {
         self.invoke(kernel, Operation::VcpuHold, [vcpu.index() as u32, 1, 0]);
     }

@@ -1,6 +1,7 @@
 //! Everything of a vCPU that lives in the processor while it is loaded. Each list of registers is written once, and the
 //! struct, the capture and the load come from it. Nothing is skipped as unused: the whole is a few hundred instructions.
 
+use crate::controls::hcr::VIRTUAL_ABORT;
 use baton_hal::banked::*;
 use baton_hal::registers::*;
 use baton_hal::{Vfp, cpu};
@@ -109,6 +110,8 @@ pub struct Context {
     cycle_filter: u32,
     debug: Debug,
     os_lock: u32,
+    /// HCR.VA.
+    abort: u32,
     vfp: Vfp,
 }
 
@@ -134,6 +137,7 @@ impl Context {
         self.timers.capture();
         self.debug.capture();
         self.os_lock = DBGOSLSR.read();
+        self.abort = HCR.read() & VIRTUAL_ABORT;
         self.vfp.capture();
 
         self.monitors.capture();
@@ -155,6 +159,7 @@ impl Context {
         self.timers.load();
         self.debug.load();
         DBGOSLAR.write(if self.os_lock & OS_LOCKED != 0 { OS_LOCK_KEY } else { 0 });
+        HCR.write(HCR.read() & !VIRTUAL_ABORT | self.abort);
         self.vfp.load();
 
         PMCNTENCLR.write(u32::MAX);

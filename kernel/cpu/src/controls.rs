@@ -9,10 +9,13 @@ use baton_hal::registers::*;
 use baton_hal::{class, cpu};
 use baton_tables::{Owner, Tables};
 
-mod hcr {
+pub mod hcr {
     pub const STAGE_2: u32 = 1 << 0;
     pub const INVALIDATE_CLEANS: u32 = 1 << 1;
     pub const TAKE_INTERRUPTS: u32 = 0b11 << 3;
+    pub const TAKE_ABORTS: u32 = 1 << 5;
+    /// An asynchronous abort is pending for the guest. The hardware clears this when the guest takes it.
+    pub const VIRTUAL_ABORT: u32 = 1 << 8;
     pub const DEFAULT_CACHEABLE: u32 = 1 << 12;
     pub const TRAP_WFI: u32 = 1 << 13;
     pub const TRAP_IDS: u32 = 0b1011 << 15;
@@ -26,13 +29,15 @@ mod hcr {
     pub const GUEST: u32 = STAGE_2
         | INVALIDATE_CLEANS
         | TAKE_INTERRUPTS
+        | TAKE_ABORTS
         | TRAP_IDS
         | TRAP_CACHE_IDS
         | TRAP_SMC
         | TRAP_IMPLEMENTATION_DEFINED
         | TRAP_ACTLR
         | TRAP_SET_WAY;
-    pub const SERVICE: u32 = STAGE_2 | TAKE_INTERRUPTS | DEFAULT_CACHEABLE | TRAP_WFI | TRAP_EVERY_EXCEPTION;
+    pub const SERVICE: u32 =
+        STAGE_2 | TAKE_INTERRUPTS | TAKE_ABORTS | DEFAULT_CACHEABLE | TRAP_WFI | TRAP_EVERY_EXCEPTION;
 }
 
 /// HSTR: c15, which HCR.TIDCP leaves out. It differs between the cores, and can read the caches' RAM.
@@ -65,6 +70,7 @@ pub struct Displaced {
 
 /// This core's controls for the guest.
 pub struct Controls {
+    /// HCR, while the controls for services are in force. At other times the register has the last word.
     hcr: u32,
     /// VTTBR. The guest has VMID 0.
     map: u32,
@@ -81,6 +87,7 @@ impl Controls {
     pub fn initialise(&self) {
         const START_AT_LEVEL_1: u32 = 1 << 6;
         const PHYSICAL_TIMER_AT_PL1: u32 = 0b11;
+        HCR.write(self.hcr);
         VTCR.write(WALKS | START_AT_LEVEL_1);
         CNTHCTL.write(PHYSICAL_TIMER_AT_PL1);
         DBGDSCREXT.write(0);
@@ -90,9 +97,8 @@ impl Controls {
     }
 
     /// Traps the guest's WFI from now on. The guest's controls are in force.
-    pub fn trap_wfi(&mut self) {
-        self.hcr |= hcr::TRAP_WFI;
-        HCR.write(self.hcr);
+    pub fn trap_wfi(&self) {
+        HCR.write(HCR.read() | hcr::TRAP_WFI);
     }
 
     /// Lets the guest read this core's ID registers, once the running service has returned.
@@ -100,8 +106,14 @@ impl Controls {
         self.hcr &= !hcr::TRAP_IDS;
     }
 
+    /// Makes an asynchronous abort pending for the guest, once the running service has returned.
+    pub fn abort_guest_later(&mut self) {
+        self.hcr |= hcr::VIRTUAL_ABORT;
+    }
+
     /// Puts the controls for services in force.
-    pub fn switch_to_services(&self, debug: &DebugState) -> Displaced {
+    pub fn switch_to_services(&mut self, debug: &DebugState) -> Displaced {
+        self.hcr = HCR.read();
         let guests = Displaced { control: SCTLR.read(), timer_access: CNTKCTL.read(), process: FCSEIDR.read() };
         // The real cores have no FCSEIDR, but QEMU's do, and it would shift a service's addresses.
         FCSEIDR.write(0);

@@ -15,6 +15,7 @@ mod assembly {
 
     unsafe extern "C" {
         pub fn warm_entry() -> !;
+        pub fn baton_probe(address: u32, value: u32, action: u32) -> u64;
         pub fn enter_guest(frame: *mut Frame) -> u32;
         pub fn enter_service(from: *const Frame, to: *mut Frame) -> u32;
     }
@@ -44,11 +45,26 @@ pub fn resume_service(frame: &mut Frame) -> Syndrome {
     unsafe { assembly::enter_service(frame, frame) }.into()
 }
 
+/// Reads the word at `address`, or writes it, and waits for the bus to answer. `None` if that is with an error.
+///
+/// # Safety
+/// The address is aligned and mapped, and is none of the kernel's own memory.
+pub unsafe fn try_access(address: u32, written: Option<u32>) -> Option<u32> {
+    // SAFETY: the caller vouches for the address.
+    u32::try_from(unsafe { assembly::baton_probe(address, written.unwrap_or(0), written.is_some().into()) }).ok()
+}
+
+/// Waits for every earlier access, and says whether one ended in an asynchronous abort, which is then no longer pending.
+pub fn take_abort() -> bool {
+    // SAFETY: this action touches no memory.
+    unsafe { assembly::baton_probe(0, 0, 2) >> 32 != 0 }
+}
+
 core::arch::global_asm!(
     r#"
     .arch_extension virt
     .section .text.entry, "ax"
-    .global cold_entry, warm_entry, enter_guest, enter_service, baton_vectors
+    .global cold_entry, warm_entry, enter_guest, enter_service, baton_probe, baton_vectors
 
     @ The monitor passes the core's index in r0. Nothing writes memory until the MMU has made it coherent.
 cold_entry:
@@ -117,7 +133,7 @@ baton_vectors:
     b       kernel_exception            @ The kernel's own undefined instructions,
     b       kernel_exception            @ calls,
     b       kernel_exception            @ prefetch aborts
-    b       kernel_exception            @ and data aborts.
+    b       kernel_data_abort           @ and data aborts.
     b       trap
     nop                                 @ An IRQ runs on into the FIQ vector.
     stmdb   sp, {{r0-r12, lr}}
@@ -129,6 +145,27 @@ trap:
     mrc     p15, 4, r0, c5, c2, 0       @ HSR
     save_and_return
 
+    @ With r2 = 0 it loads r0 from r0, with 1 it stores r1 there, and with 2 it does neither. Then r1 is 1 if there was
+    @ an abort, synchronous or not. This is the only place where HYP mode lets an asynchronous one in.
+baton_probe:
+    cpsie   a
+    cmp     r2, #1
+    ldrlo   r0, [r0]
+    streq   r1, [r0]
+    dsb                                 @ The bus has answered,
+    isb                                 @ and the abort has been taken.
+    cpsid   a
+probe_end:
+    mov     r1, #0
+    bx      lr
+
+kernel_data_abort:
+    mrs     r1, ELR_hyp
+    adr     r2, probe_end
+    sub     r1, r2, r1
+    cmp     r1, #(probe_end - baton_probe)
+    movls   r1, #1
+    bxls    lr                          @ The exception has masked aborts again, and changed neither sp nor lr.
 kernel_exception:
     mrc     p15, 4, sp, c13, c0, 2      @ HTPIDR
     mrs     r0, ELR_hyp

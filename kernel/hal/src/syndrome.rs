@@ -135,6 +135,11 @@ impl AbortSyndrome {
         self.0 & fields.0 == store.with_log_size(2).with_status(TRANSLATION_FAULT << 2).0
     }
 
+    /// Whether it is an external abort or a parity error that came too late to be tied to an instruction.
+    pub const fn is_asynchronous(self) -> bool {
+        matches!(self.status(), 0b01_0001 | 0b01_1001)
+    }
+
     /// Whether the instruction's own address has no mapping. Only then is HPFAR that of the access.
     pub const fn is_unmapped(self) -> bool {
         self.status() >> 2 == TRANSLATION_FAULT && !self.table_walk()

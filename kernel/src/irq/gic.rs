@@ -6,8 +6,7 @@ use crate::manifest::{self, tables};
 use crate::smp::KICK;
 use baton_hal::drivers::gic::{Acknowledged, CpuInterface, Distributor, GicInterface};
 use baton_tables::Owner;
-use ipc::IrqId;
-use ipc::gic::Flag;
+use ipc::{IrqId, MAX_IRQS, gic::Flag};
 
 /// Physical priorities, which the guest never sees. The mask at one of them lets only the more urgent ones through.
 mod priority {
@@ -38,11 +37,13 @@ pub struct Gic {
     interface: CpuInterface,
     /// Whether interrupts are being kept out for a service.
     masked: bool,
+    /// The interrupts that are being left active, which holds them back, because their services are throttled.
+    parked: [u32; MAX_IRQS / 32],
 }
 
 impl Gic {
     pub fn new(distributor: Distributor, interface: CpuInterface) -> Self {
-        Self { distributor, interface, masked: false }
+        Self { distributor, interface, masked: false, parked: [0; _] }
     }
 
     pub fn distributor(&self) -> Distributor {
@@ -102,6 +103,18 @@ impl Gic {
 
     pub fn deactivate(&self, interrupt: Acknowledged) {
         self.interface.deactivate(interrupt);
+    }
+
+    /// Takes the place of [`deactivate`](Self::deactivate), which is put off until [`Self::release_parked`].
+    pub fn park(&mut self, irq: IrqId) {
+        self.parked[irq.word()] |= irq.bit();
+    }
+
+    #[inline(never)]
+    pub fn release_parked(&mut self) {
+        for (word, parked) in self.parked.iter_mut().enumerate().filter(|(_, parked)| **parked != 0) {
+            self.distributor.clear(Flag::Active, word, core::mem::take(parked));
+        }
     }
 
     pub fn disable(&self, irq: IrqId) {

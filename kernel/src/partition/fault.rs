@@ -30,6 +30,8 @@ pub enum Cause {
     /// It gave up, and so many bytes of its page say why.
     Panic(u32),
     Timeout,
+    /// Nothing answered at this address of its device. An asynchronous abort has no address, and gives 0.
+    BusError(u32),
 }
 
 impl Cause {
@@ -63,8 +65,10 @@ impl Fault {
     pub fn new(cause: Cause, frame: &Frame) -> Self {
         use Cause::*;
         // After a system call the program counter is past the SVC, which may be the end of the function.
-        let called =
-            matches!(cause, BadHandle(_) | StaleHandle(_) | Denied(_) | BadArgument(_) | MalformedReply(_) | Panic(_));
+        let called = matches!(
+            cause,
+            BadHandle(_) | StaleHandle(_) | Denied(_) | BadArgument(_) | MalformedReply(_) | Panic(_) | BusError(1..)
+        );
         let back = match (called, frame.psr.thumb()) {
             (false, _) => 0,
             (true, true) => 2,
@@ -88,6 +92,7 @@ impl Fault {
             Cause::BadArgument(argument) => ("bad-argument", argument),
             Cause::MalformedReply(tag) => ("malformed-reply", tag),
             Cause::Panic(_) => ("panic", pc),
+            Cause::BusError(address) => ("bus-error", address),
             Cause::Timeout => ("timeout", pc),
         };
         let action = match action {

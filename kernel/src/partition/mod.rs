@@ -5,8 +5,10 @@ mod deliver;
 mod fault;
 mod page;
 mod replies;
+mod supervise;
 
 pub use capability::Activation;
-pub use deliver::{Partitions, Supervisor, SystemCall};
+pub use deliver::Partitions;
 pub use fault::Cause;
 pub use replies::Replies;
+pub use supervise::{Supervisor, SystemCall};

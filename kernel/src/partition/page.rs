@@ -8,6 +8,7 @@ use ipc::{Event, Loan, Message, Origin, Protocol, Reply, Setup};
 
 /// It lives behind the service's lock. A service runs only inside a call from whoever holds that, so one who can name
 /// this has the page to itself. No reference into the page outlives a method, and any bits are valid for all of it.
+#[derive(Clone)]
 pub struct MessagePage(NonZeroU32);
 
 impl MessagePage {

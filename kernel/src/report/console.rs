@@ -72,7 +72,7 @@ impl Console {
         let (name, text) = (manifest::name(service), text.as_str());
         let mut wanted = log::Level::iter().take(tables().platform.log_level.into());
         if level == abi::STATE_LEVEL {
-            self.line(format_args!("@state text={text}"));
+            self.line(format_args!("@state service={name} text={text}"));
         } else if let Some(level) = wanted.find(|&it| it as u32 == level) {
             self.line(format_args!("{level} {name}: {text}"));
         }

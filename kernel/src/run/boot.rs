@@ -1,12 +1,6 @@
 //! A core's way from the boot entry to the run loop, and back to the secure world.
 
-use super::Core;
-use crate::manifest::{self, tables};
-use crate::smp::Work;
-use crate::{arch, report};
-use baton_hal::cpu;
-use baton_tables::Lifecycle;
-use ipc::Event;
+use super::*;
 use ipc::gic::Control;
 use ipc::protocol::secure::{OK, SMC_SEC_INIT, SMC_SEC_SHUTDOWN};
 
@@ -20,7 +14,7 @@ impl Core {
         if cold {
             self.start_system();
         } else {
-            report::trace("Power Up End", self.work.core().mpidr());
+            crate::report::trace("Power Up End", self.work.core().mpidr());
         }
         self.publish(Lifecycle::CoreUp, Event::CoreUp);
     }
@@ -34,7 +28,7 @@ impl Core {
         }
         for service in manifest::services() {
             self.shared.partitions.prepare(service);
-            self.send(service, Event::Start);
+            self.deliver(service, Event::Start, Replies::ALL);
         }
     }
 
@@ -42,13 +36,18 @@ impl Core {
     fn go_online(&mut self) {
         self.timer.arm();
         self.work.go_online();
+        self.work.add(Work::Notify);
         self.work.add(Work::Rearm);
         self.work.add(Work::Unmask);
     }
 
     /// Powers this core off, as a service asked. The secure world may put that off, and then the service is told.
     pub(super) fn shut_down(&mut self) {
+        if self.defer_if_throttled(self.shutdown_requester, Work::Shutdown) {
+            return;
+        }
         if !self.vcpu.is_owned_or_expected() {
+            self.gic.release_parked();
             self.timer.stop();
             self.shared.deadlines.hand_down(&mut self.work);
             cpu::smc(SMC_SEC_SHUTDOWN, [0; 3]);

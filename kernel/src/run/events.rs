@@ -1,51 +1,83 @@
-//! The way from the run loop into a service, and the events that are not traps.
+//! The way from the run loop into a service, and who pays for the time there.
 
-use super::Core;
-use crate::manifest;
-use crate::partition::Replies;
-use crate::smp::{Notifications, Work};
-use baton_tables::{Lifecycle, Owner};
-use ipc::{Event, Reply};
+use super::*;
 
 impl Core {
     /// Sets the guest aside, and has `owner` handle `event`.
     #[inline(always)]
-    pub(super) fn deliver_inline(&mut self, owner: Owner, event: Event, replies: Replies) -> Reply {
+    pub(super) fn deliver_inline(&mut self, owner: Owner, event: Event, replies: Replies, hot: bool) -> Reply {
         let guests = self.controls.switch_to_services(self.vcpu.guest().debug());
-        let reply = self.shared.partitions.deliver(self, owner, event, replies, None);
+        let reply = self.shared.partitions.deliver(self, owner, event, replies, None, hot);
         self.controls.switch_to_guest(self.vcpu.guest().debug(), guests);
         reply
     }
 
-    /// The one copy of that for all that is not hot.
+    /// The one copy of that for all that is not hot. It is for what the guest asks, and so only the budget applies.
     #[inline(never)]
     pub(super) fn deliver(&mut self, owner: Owner, event: Event, replies: Replies) -> Reply {
-        self.deliver_inline(owner, event, replies)
+        self.deliver_inline(owner, event, replies, false)
     }
 
-    /// Delivers an event that is not a trap, to which any reply will do.
+    /// Delivers an event that the guest did not ask for, and charges all its time to the share of `owner`.
+    #[inline(never)]
     pub(super) fn send(&mut self, owner: Owner, event: Event) -> Reply {
-        self.deliver(owner, event, Replies::ALL)
+        if owner == Owner::NOBODY {
+            return Reply::Refuse;
+        }
+        self.start_watchdog();
+        let (start, ticks, core) = (now(), self.watchdog.ticks(), self.work.core());
+        self.payer = Some(owner);
+        let reply = self.deliver(owner, event, Replies::ALL);
+        self.payer = None;
+        // The clock is exact, but it also runs while the core is paused.
+        let at_most = (u64::from(self.watchdog.ticks().wrapping_sub(ticks)) + 1).wrapping_mul(manifest::ticks_per_ms());
+        if self.shared.shares.charge(core, owner, start, now().wrapping_sub(start).min(at_most)) {
+            let name = manifest::name(owner);
+            self.shared
+                .console
+                .line(format_args!("WARN kernel: {name} is throttled, as it has used up its share of a core"));
+        }
+        reply
     }
 
-    /// Gives `event` to each subscriber of `topic`.
+    /// Whether `service` has used up its share of this core. If so, `work` is done when it may run again.
+    pub(super) fn defer_if_throttled(&mut self, service: Owner, work: Work) -> bool {
+        let until = self.shared.shares.throttled_until(self.work.core(), service);
+        until.inspect(|&until| self.work.defer(work, until)).is_some()
+    }
+
+    /// Keeps interrupts out until the service has returned, and counts its time from now.
+    pub(super) fn start_watchdog(&mut self) {
+        self.gic.mask();
+        self.watchdog.start();
+        self.work.add(Work::Unmask);
+    }
+
+    /// Gives `event` to each subscriber of `topic`. That cannot wait, even for one that is throttled.
     pub(super) fn publish(&mut self, topic: Lifecycle, event: Event) {
         for subscriber in manifest::subscribers(topic) {
             self.send(subscriber, event);
         }
     }
 
-    /// Runs each service that has asked to be run here.
-    pub(super) fn notify(&mut self, notifications: &Notifications) {
+    /// Runs each service that has asked to be run here. One that is throttled waits, and `work` comes back for it.
+    pub(super) fn notify(&mut self, notifications: &Notifications, work: Work) {
         for service in notifications.take() {
-            self.send(service, Event::Notified);
+            if self.defer_if_throttled(service, work) {
+                notifications.add(service);
+            } else {
+                self.send(service, Event::Notified);
+            }
         }
     }
 
-    /// Runs each service whose deadline this core has seen pass.
+    /// Runs each service whose deadline this core has seen pass, and has another look at all that was deferred.
     pub(super) fn expire_deadlines(&mut self) {
+        self.work.resume();
+        self.gic.release_parked();
+        let (Shared { deadlines, shares, .. }, core) = (self.shared, self.work.core());
         for service in manifest::services() {
-            if self.shared.deadlines.take_if_due(self.work.core(), service) {
+            if deadlines.take_if_due(core, service, || shares.throttled_until(core, service)) {
                 self.send(service, Event::Timer);
             }
         }

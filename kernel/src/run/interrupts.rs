@@ -1,11 +1,7 @@
 //! Where each physical interrupt goes.
 
-use super::Core;
-use crate::irq::Doorbell;
-use crate::manifest::{self, tables};
-use crate::smp::KICK;
+use super::*;
 use baton_hal::drivers::gic::Acknowledged;
-use ipc::{Event, IrqId, Reply, Sgi, VcpuId};
 
 impl Core {
     /// Serves the most urgent pending interrupt, if there still is one. `vcpu` is the loaded one.
@@ -37,9 +33,10 @@ impl Core {
     #[inline(never)]
     fn send_interrupt(&mut self, interrupt: Acknowledged) {
         let irq = interrupt.irq();
+        let owner = tables().irq_owners[irq.index()];
         if manifest::is_guests(irq) {
             if self.vcpu.loaded().is_some() {
-                self.send(tables().guest_irq_owner, Event::Interrupt(irq));
+                self.deliver(tables().guest_irq_owner, Event::Interrupt(irq), Replies::ALL);
                 return;
             }
             // It slipped in as the vCPU left.
@@ -48,9 +45,11 @@ impl Core {
             while let Some(key) = self.shared.console.read_key() {
                 self.send(tables().console_owner, Event::Key(key));
             }
-        } else if self.send(tables().irq_owners[irq.index()], Event::Interrupt(irq)) == Reply::Refuse {
+        } else if self.send(owner, Event::Interrupt(irq)) == Reply::Refuse {
             // Nobody will quieten its source.
             self.gic.disable(irq);
+        } else if self.defer_if_throttled(owner, Work::Rearm) {
+            return self.gic.park(irq);
         }
         self.gic.deactivate(interrupt);
     }
@@ -73,7 +72,7 @@ impl Core {
 
     #[cold]
     fn send_to_vgic(&mut self, sgi: Sgi) {
-        self.send(tables().guest_irq_owner, Event::Sgi(sgi));
+        self.deliver(tables().guest_irq_owner, Event::Sgi(sgi), Replies::ALL);
     }
 
     /// Looks before a trap is served, so that the guest finds no trace of a level that it has just dropped.

@@ -1,11 +1,7 @@
 //! What the core does, and who is told, as its vCPU starts, arrives, leaves and stops.
 
-use super::Core;
-use crate::arch::mark;
-use crate::irq::Doorbell;
-use crate::smp::Work;
-use baton_tables::Lifecycle;
-use ipc::{Event, Moved, VcpuId};
+use super::*;
+use ipc::Moved;
 
 impl Core {
     pub(super) fn start_vcpu(&mut self) {
@@ -44,7 +40,7 @@ impl Core {
                 self.answer_doorbell(vcpu, bell);
             }
         }
-        self.notify(self.shared.vcpus.notifications(vcpu));
+        self.notify(self.shared.vcpus.notifications(vcpu), Work::Requests);
     }
 
     fn arrive(&mut self, vcpu: VcpuId) {
@@ -58,8 +54,12 @@ impl Core {
 
     #[inline(never)]
     fn leave(&mut self, moved @ Moved { vcpu, to }: Moved) {
+        // One that the guest caused must move with it.
+        if arch::take_abort() {
+            self.vcpu.guest().raise_asynchronous_abort();
+        }
         self.vcpu.hand_over(&mut self.work, &self.interface, moved);
-        mark!("mark_hand_over");
+        arch::mark!("mark_hand_over");
         self.vacate();
         self.shared.console.stats().moved(vcpu, self.work.core().cluster(), to.cluster());
         self.publish(Lifecycle::VcpuMoved, Event::VcpuMoved(moved));

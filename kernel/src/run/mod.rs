@@ -8,19 +8,19 @@ mod syscalls;
 mod traps;
 
 use crate::arch;
-use crate::irq::{Gic, Sgis, Shortcuts, Triggers, VirtualInterface};
-use crate::manifest::tables;
-use crate::partition::Partitions;
+use crate::irq::{Doorbell, Gic, Sgis, Shortcuts, Triggers, VirtualInterface};
+use crate::manifest::{self, tables};
+use crate::partition::{Partitions, Replies};
 use crate::report::Console;
-use crate::smp::{Mailboxes, Work, WorkQueue};
-use crate::time::{Deadlines, Timer};
+use crate::smp::{KICK, Mailboxes, Notifications, Work, WorkQueue};
+use crate::time::{Deadlines, Shares, Timer, Watchdog};
 use crate::trap::{self, ConstantRegisters};
 use crate::vcpu::{LocalVcpu, Vcpus};
 use baton_cpu::Controls;
 use baton_hal::drivers::gic::{CpuInterface, Distributor, VirtualControl};
-use baton_hal::{Mmio, class, cpu};
-use baton_tables::Owner;
-use ipc::{CoreId, VcpuId};
+use baton_hal::{Mmio, class, cpu, registers::now};
+use baton_tables::{Lifecycle, Owner};
+use ipc::{CoreId, Event, IrqId, Reply, Sgi, VcpuId};
 
 /// All that the cores share. What the hot paths use is first, within reach of a load's offset.
 #[repr(C)]
@@ -32,6 +32,7 @@ pub struct Shared {
     shortcuts: Shortcuts,
     mailboxes: Mailboxes,
     deadlines: Deadlines,
+    shares: Shares,
     triggers: Triggers,
     vcpus: Vcpus,
 }
@@ -48,6 +49,7 @@ impl Shared {
             sgis: Sgis::new(),
             mailboxes: Mailboxes::new(),
             deadlines: Deadlines::new(),
+            shares: Shares::new(),
             triggers: Triggers::new(),
             vcpus: Vcpus::new(),
         }
@@ -61,10 +63,13 @@ pub struct Core {
     controls: Controls,
     work: WorkQueue,
     timer: Timer,
+    watchdog: Watchdog,
     gic: Gic,
     interface: VirtualInterface,
     /// The service that asked for this core's shutdown.
     shutdown_requester: Owner,
+    /// The service to whose share the event in hand is charged, unless the guest asked for it.
+    payer: Option<Owner>,
     shared: &'static Shared,
 }
 
@@ -80,6 +85,8 @@ impl Core {
             controls: Controls::new(tables()),
             work: WorkQueue::new(id, &shared.mailboxes, distributor),
             timer: Timer::IDLE,
+            watchdog: Watchdog::default(),
+            payer: None,
             gic: Gic::new(distributor, CpuInterface(device(tables().cpu_interface))),
             interface: VirtualInterface::new(lists, distributor, &shared.shortcuts),
             shutdown_requester: Owner::NOBODY,
@@ -127,8 +134,10 @@ impl Core {
             Work::Stop => self.stop_vcpu(),
             Work::Requests => self.serve_requests(),
             Work::Expire => self.expire_deadlines(),
-            Work::Notify => self.notify(self.work.notifications()),
-            Work::Rearm => self.timer.set_deadline(self.shared.deadlines.earliest(&self.work)),
+            Work::Notify => self.notify(self.work.notifications(), work),
+            Work::Rearm => {
+                self.timer.set_deadline(self.shared.deadlines.earliest(&self.work).min(self.work.deferred_until()))
+            }
             Work::Unmask => self.unmask(),
             Work::Pull => self.vcpu.pull(&mut self.work),
             Work::Shutdown => self.shut_down(),

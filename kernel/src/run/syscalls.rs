@@ -1,19 +1,15 @@
 //! What a running service is given: the table of system calls, with the parts that each may touch.
 
-use super::{Core, Shared};
+use super::*;
 use crate::partition::{Activation, Cause, Supervisor, SystemCall};
-use crate::report::Console;
-use crate::smp::Work;
 use crate::syscall::{
     arguments, cache, endpoint, frequency, interrupt, list_registers, log, memory, power, stage_two_trap, timer, trace,
     vcpu,
 };
-use crate::time::watchdog;
-use ipc::Origin;
 use ipc::abi::Operation::*;
 
 impl Supervisor for Core {
-    fn origin(&self) -> Origin {
+    fn origin(&self) -> ipc::Origin {
         self.vcpu.origin()
     }
 
@@ -53,7 +49,7 @@ impl Supervisor for Core {
             VcpuStart => vcpu::start(local, work, arguments(call)?),
             VcpuPull => vcpu::pull(local, work, arguments(call)?),
             VcpuStop => vcpu::stop(local, work),
-            VcpuHold => vcpu::hold(vcpus, work, arguments(call)?),
+            VcpuHold => vcpu::hold(vcpus, work, self.payer.is_some_and(|it| it != caller.service()), arguments(call)?),
             VcpuStandby => vcpu::standby(local, work),
 
             ListRead => list_registers::read(local, interface, arguments(call)?),
@@ -72,31 +68,48 @@ impl Supervisor for Core {
             RevealIds => cache::reveal_ids(controls),
             Identify => cache::identify(local, arguments(call)?),
             CleanLine => cache::clean_line(arguments(call)?),
-            CleanLevel => cache::clean_level(arguments(call)?),
+            CleanLevel => self.timed(&|| cache::clean_level(arguments(call)?)),
 
             Release => power::release(arguments(call)?),
             IsOff => power::is_off(arguments(call)?),
             Shutdown => power::shut_down(work, shutdown_requester, caller.service()),
-            SystemOff => power::system_off(console),
-            SystemReset => power::system_reset(console),
+            SystemOff => console.system_off(),
+            SystemReset => console.system_reset(),
 
             LevelRating => frequency::rating(range, arguments(call)?),
             LevelRead => frequency::level(range, arguments(call)?),
             LevelWrite => frequency::set_level(range, arguments(call)?),
 
-            Log => log::write(console, caller, arguments(call)?),
+            Log => self.timed(&|| log::write(console, caller, arguments(call)?)),
             Trace => trace::event(caller, arguments(call)?),
         }
     }
 
-    /// The first interrupt waits, with all others, until the service has returned, and it starts the watchdog.
-    fn interrupted(&mut self) -> bool {
-        let is_tick = self.gic.is_masked() && watchdog::has_fired();
-        if is_tick || !self.gic.is_masked() {
-            self.gic.mask();
-            watchdog::arm();
-            self.work.add(Work::Unmask);
+    /// The first interrupt waits, with all others, until the service has returned. The rest are the watchdog's.
+    fn interrupted(&mut self) {
+        if self.gic.is_masked() { self.watchdog.count(1) } else { self.start_watchdog() }
+    }
+
+    fn watchdog(&mut self) -> &mut Watchdog {
+        &mut self.watchdog
+    }
+
+    fn abort_guest(&mut self) {
+        self.controls.abort_guest_later();
+    }
+}
+
+impl Core {
+    /// Makes a call that can take several of the watchdog's ticks, none of which can interrupt the kernel.
+    #[inline(never)]
+    fn timed(&mut self, call: &dyn Fn() -> Result<u64, Cause>) -> Result<u64, Cause> {
+        /// Twice what the longest log line takes at 115,200 baud. Any more is a pause, or another core's line.
+        const LONGEST_MS: u32 = 32;
+        if !self.gic.is_masked() {
+            self.start_watchdog();
         }
-        is_tick
+        let result = call();
+        self.watchdog.count(LONGEST_MS);
+        result
     }
 }

@@ -1,15 +1,10 @@
 //! What a trap is given.
 
-use super::Core;
-use crate::partition::Replies;
-use crate::trap::{ConstantRegisters, Handlers};
+use super::*;
 use baton_cpu::Guest;
-use baton_hal::cpu;
-use baton_tables::Owner;
-use ipc::gic::SgiRequest;
-use ipc::{Event, IrqId, Reply, Set, Sgi, VcpuId};
+use ipc::{Set, gic::SgiRequest};
 
-impl Handlers for Core {
+impl trap::Handlers for Core {
     fn guest(&mut self) -> &mut Guest {
         self.vcpu.guest_mut()
     }
@@ -20,7 +15,7 @@ impl Handlers for Core {
 
     #[inline(always)]
     fn fast_upcall(&mut self, owner: Owner, event: Event, replies: Replies) -> Reply {
-        self.deliver_inline(owner, event, replies)
+        self.deliver_inline(owner, event, replies, true)
     }
 
     fn constants(&self) -> &ConstantRegisters {

@@ -12,6 +12,8 @@ use ipc::{CoreId, IrqId, MAX_CORES, Set};
 /// The physical SGI that announces work. All sixteen virtual ones are the guest's.
 pub const KICK: IrqId = IrqId::from_index(0);
 
+const NOTHING_DEFERRED: (u32, u64) = (0, u64::MAX);
+
 /// What other cores can see of each core.
 pub struct Mailboxes([Mailbox; MAX_CORES]);
 
@@ -36,6 +38,8 @@ impl Mailboxes {
 /// What one core must do before the guest runs again, and its way to the others.
 pub struct WorkQueue {
     pending: u32,
+    /// What is waiting for a service that is throttled, and when the first such may run again.
+    deferred: (u32, u64),
     core: CoreId,
     mailboxes: &'static Mailboxes,
     distributor: Distributor,
@@ -43,7 +47,7 @@ pub struct WorkQueue {
 
 impl WorkQueue {
     pub fn new(core: CoreId, mailboxes: &'static Mailboxes, distributor: Distributor) -> Self {
-        Self { pending: 0, core, mailboxes, distributor }
+        Self { pending: 0, deferred: NOTHING_DEFERRED, core, mailboxes, distributor }
     }
 
     /// The core that it belongs to.
@@ -64,6 +68,20 @@ impl WorkQueue {
         let first = Work::first_of(self.pending);
         self.pending &= self.pending.wrapping_sub(1);
         first
+    }
+
+    /// Puts `work` aside, to be [resumed](Self::resume) at `until`.
+    pub fn defer(&mut self, work: Work, until: u64) {
+        self.deferred = (self.deferred.0 | work.bit(), self.deferred.1.min(until));
+        self.add(Work::Rearm);
+    }
+
+    pub fn deferred_until(&self) -> u64 {
+        self.deferred.1
+    }
+
+    pub fn resume(&mut self) {
+        self.pending |= core::mem::replace(&mut self.deferred, NOTHING_DEFERRED).0;
     }
 
     /// Leaves `work` for `core`, and kicks it unless it is this one.

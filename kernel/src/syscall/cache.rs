@@ -1,10 +1,8 @@
 //! `Cache`: this core's identity, what the guest is told instead, and cleaning. Nothing here can discard data.
 
-use super::arguments::{DONE, Outcome, require};
 use super::vcpu::loaded;
-use crate::partition::Cause;
+use super::*;
 use crate::trap::ConstantRegisters;
-use crate::vcpu::LocalVcpu;
 use baton_cpu::{Controls, Guest, MAX_COUNTERS, identity};
 use baton_hal::registers::{CLIDR, DCCISW, PMCR, VMPIDR, VPIDR};
 use baton_hal::{cache, has_data_cache};

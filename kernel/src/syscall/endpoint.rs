@@ -1,8 +1,7 @@
 //! `Endpoint`: calls to one other service.
 
-use super::arguments::{DONE, Outcome};
-use crate::partition::{Activation, Partitions, Replies, Supervisor};
-use baton_tables::{Capability, Owner};
+use super::*;
+use crate::partition::{Partitions, Replies, Supervisor};
 use ipc::{Call, Event, RawHandle};
 
 /// The request and the loan are in the caller's page, and so is the answer.
@@ -10,7 +9,14 @@ use ipc::{Call, Event, RawHandle};
 pub fn call(core: &mut impl Supervisor, partitions: &Partitions, caller: &Activation, callee: &Capability) -> Outcome {
     let (request, loan) = caller.page().request();
     let (event, loan) = (Event::Call(Call::new(&request, RawHandle::NONE)), caller.lend(loan)?);
-    caller.page().put_answer(partitions.deliver(core, Owner(callee.base as u8), event, Replies::ALL, loan.as_ref()));
+    caller.page().put_answer(partitions.deliver(
+        core,
+        Owner(callee.base as u8),
+        event,
+        Replies::ALL,
+        loan.as_ref(),
+        false,
+    ));
     partitions.return_to(caller);
     DONE
 }

@@ -1,8 +1,7 @@
 //! `Frequency`: the levels of a range of clusters. The power service checks the arguments other than the cluster.
 
-use super::arguments::Outcome;
+use super::*;
 use baton_hal::cpu;
-use baton_tables::Capability;
 use ipc::protocol::secure::{DENIED, SMC_SEC_LEVEL_RATING, SMC_SEC_LEVEL_READ, SMC_SEC_LEVEL_WRITE};
 
 pub fn rating(clusters: &Capability, (cluster, level, field): (u32, u32, u32)) -> Outcome {

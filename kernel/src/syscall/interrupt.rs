@@ -1,15 +1,11 @@
 //! `Interrupt`: the real distributor's bits for the guest's interrupts in a range. The firmware's are out of reach.
 
-use super::arguments::{Argument, DONE, Outcome, require};
+use super::*;
 use crate::irq::Triggers;
 use crate::manifest::tables;
-use crate::partition::Cause;
-use crate::smp::WorkQueue;
-use crate::vcpu::Vcpus;
 use baton_hal::drivers::gic::{Distributor, GicInterface};
-use baton_tables::Capability;
 use ipc::gic::Flag;
-use ipc::{IrqId, MAX_IRQS, VcpuId};
+use ipc::{IrqId, MAX_IRQS};
 
 /// The index of a word of 32 interrupts.
 #[derive(Clone, Copy)]

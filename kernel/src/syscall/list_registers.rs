@@ -1,13 +1,12 @@
 //! `ListRegisters`: the virtual CPU interface of this core's vCPU, and the kernel's short cuts into it.
 
-use super::arguments::{Argument, DONE, Outcome, require};
 use super::vcpu::loaded;
+use super::*;
 use crate::irq::{Shortcuts, VirtualInterface};
 use crate::manifest;
 use crate::time::Timer;
-use crate::vcpu::LocalVcpu;
 use ipc::gic::{Control, LIST_REGISTERS, ListRegister};
-use ipc::{IrqId, MAX_IRQS, VcpuId};
+use ipc::{IrqId, MAX_IRQS};
 
 /// The index of a list register.
 pub struct Index(usize);

@@ -1,7 +1,6 @@
 //! `Log`: lines on the firmware's UART.
 
-use super::arguments::{DONE, Outcome};
-use crate::partition::Activation;
+use super::*;
 use crate::report::Console;
 
 /// The text is in the caller's page.

@@ -1,25 +1,25 @@
 //! `Memory` and `Device`: words in a range. The kernel makes the access, as a range on loan is not mapped.
 
-use super::arguments::{DONE, Outcome, require};
+use super::*;
 use crate::arch;
-use crate::partition::Cause;
-use baton_tables::Capability;
 
 pub fn size(range: &Capability) -> Outcome {
     Ok(range.size.into())
 }
 
 pub fn read(range: &Capability, offset: u32) -> Outcome {
-    let word = arch::pointer::<u32>(word_address(range, offset)?);
-    // SAFETY: the builder maps every granted range for the kernel, and grants none of the kernel's own.
-    Ok(unsafe { word.read_volatile() }.into())
+    access(range, offset, None).map(u64::from)
 }
 
 pub fn write(range: &Capability, (offset, value): (u32, u32)) -> Outcome {
-    let word = arch::pointer::<u32>(word_address(range, offset)?);
-    // SAFETY: as for a read.
-    unsafe { word.write_volatile(value) };
-    DONE
+    access(range, offset, Some(value)).and(DONE)
+}
+
+#[inline(never)]
+fn access(range: &Capability, offset: u32, written: Option<u32>) -> Result<u32, Cause> {
+    let address = word_address(range, offset)?;
+    // SAFETY: the builder maps every granted range for the kernel, and grants none of the kernel's own.
+    unsafe { arch::try_access(address, written) }.ok_or(Cause::BusError(address))
 }
 
 /// The address of the word at `offset` in a range.

@@ -1,11 +1,8 @@
-//! `Power`: calls to the power service, which checks them again.
+//! `Power`: calls to the power service, which checks them again. Powering the board off and resetting it are the
+//! console's, which first writes the counts.
 
-use super::arguments::{DONE, Outcome};
-use crate::report::Console;
-use crate::smp::{Work, WorkQueue};
+use super::*;
 use baton_hal::cpu;
-use baton_tables::Owner;
-use ipc::CoreId;
 use ipc::protocol::secure::{OK, SMC_SEC_IS_OFF, SMC_SEC_SAVE};
 
 pub fn release(core: CoreId) -> Outcome {
@@ -21,12 +18,4 @@ pub fn shut_down(work: &mut WorkQueue, requester: &mut Owner, caller: Owner) -> 
     *requester = caller;
     work.add(Work::Shutdown);
     DONE
-}
-
-pub fn system_off(console: &Console) -> ! {
-    console.system_off()
-}
-
-pub fn system_reset(console: &Console) -> ! {
-    console.system_reset()
 }

@@ -1,12 +1,8 @@
 //! `Timer`: the counter, the caller's one deadline, and being run somewhere else.
 
-use super::arguments::{DONE, Outcome};
-use crate::smp::WorkQueue;
+use super::*;
 use crate::time::Deadlines;
-use crate::vcpu::Vcpus;
 use baton_hal::registers;
-use baton_tables::Owner;
-use ipc::{CoreId, VcpuId};
 
 pub fn now() -> Outcome {
     Ok(registers::now())

@@ -1,7 +1,6 @@
 //! `Trace`: TUBE events.
 
-use super::arguments::{DONE, Outcome};
-use crate::partition::Activation;
+use super::*;
 use crate::report;
 
 /// The message is in the caller's page.

@@ -1,11 +1,8 @@
 //! `Vcpu`: the guest's CPUs. What changes a core is only claimed here, and done once the caller has returned.
 
-use super::arguments::{Argument, DONE, Outcome, require};
-use crate::partition::Cause;
-use crate::smp::{Work, WorkQueue};
-use crate::vcpu::{LocalVcpu, Vcpus};
+use super::*;
 use ipc::abi::START_BIG_ENDIAN;
-use ipc::{Entry, GuestRegister, VcpuId};
+use ipc::{Entry, GuestRegister};
 
 /// r0 to r15, or the CPSR.
 impl Argument for GuestRegister {
@@ -59,8 +56,12 @@ pub fn stop(local: &LocalVcpu, work: &mut WorkQueue) -> Outcome {
     DONE
 }
 
-pub fn hold(vcpus: &Vcpus, work: &mut WorkQueue, (vcpu, held): (VcpuId, bool)) -> Outcome {
-    vcpus.hold(work, vcpu, held);
+/// `is_for_another`: the caller was called by a service, in an event that the guest did not ask for. No hold is made
+/// then, or a service with no right to could keep a vCPU from running by asking for one switch after another.
+pub fn hold(vcpus: &Vcpus, work: &mut WorkQueue, is_for_another: bool, (vcpu, held): (VcpuId, bool)) -> Outcome {
+    if !(held && is_for_another) {
+        vcpus.hold(work, vcpu, held);
+    }
     DONE
 }
 

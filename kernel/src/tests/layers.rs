@@ -40,7 +40,7 @@ fn a_layer_names_only_lower_ones() {
     for (height, layer) in layers.iter().enumerate() {
         for (file, code) in files(&source().join(layer)) {
             let is_top = !file.parent().unwrap().ends_with(layer) || file.ends_with("mod.rs");
-            let escapes = code.contains("super::super") || is_top && code.contains("super::");
+            let escapes = code.contains("super::super::") || is_top && code.contains("super::");
             assert!(!escapes, "{file:?} leaves its layer by way of `super`");
             for name in named(&code, "crate::") {
                 assert!(layers[..=height].contains(&name), "{file:?} names `{name}`, which is not below it");

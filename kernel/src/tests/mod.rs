@@ -3,10 +3,13 @@
 pub mod fake;
 mod system;
 
+mod aborts;
 mod capabilities;
 mod deadlines;
 mod faults;
 mod hand_over;
+mod hostile;
 mod layers;
+mod progress;
 mod races;
 mod routing;

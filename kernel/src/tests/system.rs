@@ -5,7 +5,7 @@ pub use super::fake::{Step, board};
 use crate::{Core, Shared};
 use baton_hal::instructions::Name;
 use baton_hal::{Syndrome, class};
-use baton_tables::{Capability, Lifecycle, OnFault, Owner, Route, Tables};
+use baton_tables::{Capability, Lifecycle, OnFault, Owner, Route, SHARES, Share, Tables};
 use ipc::abi::Operation;
 use ipc::{ClusterId, CoreId, Event, Kind, Platform};
 use std::collections::BTreeMap;
@@ -41,6 +41,7 @@ pub fn syndrome(class: u8, details: u32) -> u32 {
 /// on big core *n* and move to LITTLE core *n* as these come up, and it shuts down a core that gets `Event::Key`.
 pub struct Manifest {
     pub tables: Tables,
+    pub shares: [Share; baton_tables::MAX_SERVICES],
     programs: Vec<Program>,
 }
 
@@ -59,7 +60,7 @@ impl Manifest {
         tables.subscribers[Lifecycle::CoreUp as usize][0] = Owner(0);
         tables.guest_irqs[GUEST_IRQS.start as usize / 32] = u32::MAX;
 
-        let mut manifest = Self { tables, programs: Vec::new() };
+        let mut manifest = Self { tables, shares: [Share::percent(20); _], programs: Vec::new() };
         manifest.service("context", &[grant(Kind::Vcpu, 0, 0), grant(Kind::Power, 0, 0)], |event| {
             let (core, vcpu) = (sync::this_core(), sync::this_core().place().into());
             match (event, core.cluster()) {
@@ -103,6 +104,8 @@ impl Manifest {
     /// Boots the first big core, and runs it until vCPU 0 has.
     pub fn boot(self) -> System {
         fake::power_on(Box::leak(Box::new(self.tables)), self.programs);
+        // SAFETY: the page is the fake board's, and nothing else refers to it.
+        unsafe { *crate::arch::pointer(SHARES) = self.shares };
         let mut system = System { shared: Box::leak(Box::new(Shared::new())), cores: BTreeMap::new() };
         system.wake(BIG[0]);
         system.turn(BIG[0]);

@@ -29,14 +29,15 @@ impl Deadlines {
         work.add(Work::Rearm);
     }
 
-    /// Withdraws the deadline of `service` if `core` watches it and it has passed, and says whether it had.
-    pub fn take_if_due(&self, core: CoreId, service: Owner) -> bool {
+    /// Withdraws the deadline of `service` if `core` watches it and it has passed, and says whether it had. But if
+    /// `later` then gives a time, the deadline moves to that.
+    pub fn take_if_due(&self, core: CoreId, service: Owner, later: impl FnOnce() -> Option<u64>) -> bool {
         let deadline = &mut self.0.lock()[manifest::index(service)];
         let is_due = deadline.watcher == core && deadline.at <= now();
         if is_due {
-            deadline.at = NEVER;
+            deadline.at = later().unwrap_or(NEVER);
         }
-        is_due
+        is_due && deadline.at == NEVER
     }
 
     /// The first of those that this core watches, which from now on include any whose watcher is down.

@@ -1,11 +1,12 @@
-//! The HYP timer, which serves the services' deadlines, a short poll, and the watchdog over a running service.
+//! The HYP timer, which serves the services' deadlines, a short poll, and the watchdog over a running service;
+//! and the accounts of their time.
 
 mod deadlines;
+mod shares;
 mod timer;
-pub mod watchdog;
+mod watchdog;
 
-pub use deadlines::Deadlines;
-pub use timer::Timer;
+pub use {deadlines::Deadlines, shares::Shares, timer::Timer, watchdog::Watchdog};
 
 /// A time that the counter does not reach.
 const NEVER: u64 = u64::MAX;

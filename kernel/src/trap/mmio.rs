@@ -47,6 +47,7 @@ pub fn data_abort(core: &mut impl Handlers, vcpu: VcpuId, syndrome: Syndrome) {
     };
     match result {
         Ok(()) => {}
+        Err(Failure::Abort) if abort.is_asynchronous() => core.guest().raise_asynchronous_abort(),
         Err(Failure::Abort) => core.guest().raise_data_abort(address, abort.write()),
         Err(Failure::Retry) => core.back_off(),
     }

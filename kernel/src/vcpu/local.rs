@@ -126,7 +126,8 @@ impl LocalVcpu {
         {
             let saved = &mut *self.all.in_transit(vcpu).lock();
             saved.context.capture(self.guest.debug().counters());
-            (saved.guest, saved.interface, saved.standby) = (self.guest, interface.capture(), self.standby);
+            saved.guest.copy_from(&self.guest);
+            (saved.interface, saved.standby) = (interface.capture(), self.standby);
         }
         trace("Context Save End", vcpu.index() as u32);
         self.all.set_status(vcpu, VcpuStatus::at(Some(to)));
@@ -159,7 +160,8 @@ impl LocalVcpu {
     }
 
     fn occupy(&mut self, vcpu: Option<VcpuId>, guest: &Guest, standby: bool) {
-        (self.origin, self.guest, self.standby) = (Origin::new(self.origin.core, vcpu), *guest, standby);
+        (self.origin, self.standby) = (Origin::new(self.origin.core, vcpu), standby);
+        self.guest.copy_from(guest);
     }
 
     fn load_hardware(&self, controls: &Controls, interface: &mut VirtualInterface, saved: &Saved) {

@@ -21,6 +21,8 @@ pub const KERNEL_IMAGE: Span = Span::new(FIRMWARE_RAM.base, 0x4_0000);
 pub const STACK_STRIDE: u32 = 0x8000;
 /// Where [`Tables`] is.
 pub const TABLES: u32 = FIRMWARE_RAM.base + 0x8_0000;
+/// Where a [`Share`] for each of [`Tables::services`] is: straight after the tables, and in the same page.
+pub const SHARES: u32 = TABLES + size_of::<Tables>() as u32;
 /// The start of the builder's part of firmware RAM.
 pub const FREE: u32 = TABLES + 0x2000;
 /// Where [`SecureTables`] is: the last page of the ROM, which a secure image leaves free.
@@ -34,7 +36,7 @@ pub const MAX_SERVICES: usize = 8;
 /// Routes of each sort.
 pub const MAX_ROUTES: usize = 24;
 
-const _: () = assert!(size_of::<Tables>() <= (FREE - TABLES) as usize);
+const _: () = assert!(size_of::<Tables>() + size_of::<[Share; MAX_SERVICES]>() <= 0x1000);
 
 /// The kernel's stack on `core`. It is deep enough for a chain of calls through every service.
 pub const fn kernel_stack(core: CoreId) -> Span {
@@ -198,6 +200,24 @@ pub struct Service {
     pub settings: [u32; 4],
     /// Its capabilities, in the order of its needs.
     pub capabilities: [Capability; MAX_NEEDS],
+}
+
+/// The part of a core that a service may take for events that the guest did not ask for. It is kept as its reciprocal,
+/// in 256ths, because the kernel is built for cores that cannot divide.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(transparent)]
+pub struct Share(u16);
+
+impl Share {
+    /// So many hundredths, from 1 up.
+    pub const fn percent(percent: u8) -> Self {
+        Self((100 * 256u16).div_ceil(percent as u16))
+    }
+
+    /// How long it takes, at this share, to earn `ticks` of running.
+    pub const fn time_to_earn(self, ticks: u64) -> u64 {
+        ticks.wrapping_mul(self.0 as u64) >> 8
+    }
 }
 
 /// An entry in a capability table.

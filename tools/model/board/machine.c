@@ -37,7 +37,8 @@
 #define DRAM_JUNK_SIZE (8 * MiB)
 
 enum { TIMER_ID = 34, RTC_ID = 36, UART_IDS = 37, MMC_IDS = 41, VIRTIO_ID = 74 };
-enum { UART_COUNT = 4, VIRTIO_COUNT = 8, VERSATILE_EXPRESS_SYS_ID = 0x1190f500 };
+/* The transports stop one short of filling their page, so that a device has a hole in which to get a bus error. */
+enum { UART_COUNT = 4, VIRTIO_COUNT = 7, VERSATILE_EXPRESS_SYS_ID = 0x1190f500 };
 
 Board board;
 

@@ -61,6 +61,8 @@ pub struct Service {
     pub stack: u32,
     /// The milliseconds that it may spend on one event.
     pub time: u32,
+    /// The percentage of each core that it may take for events that the guest did not ask for.
+    pub share: u8,
     /// What happens when it faults.
     pub on_fault: OnFault,
     /// How often it may be restarted.

@@ -2,7 +2,7 @@
 
 pub use crate::tests::fake::sync;
 
-use crate::tests::fake::board;
+use crate::tests::fake::{HOLE, board};
 use baton_cpu::Frame;
 use baton_hal::Syndrome;
 use core::mem::MaybeUninit;
@@ -13,6 +13,17 @@ pub fn tables() -> &'static baton_tables::Tables {
 
 pub fn pointer<T>(address: u32) -> *mut T {
     board(|board| board.pointer(address))
+}
+
+/// It is unsafe only to match ARM's.
+pub unsafe fn try_access(address: u32, written: Option<u32>) -> Option<u32> {
+    let word = (!take_abort() && address != HOLE).then(|| pointer::<u32>(address))?;
+    // SAFETY: the board's pages live as long as the test.
+    Some(unsafe { word.replace(written.unwrap_or(*word)) })
+}
+
+pub fn take_abort() -> bool {
+    board(|board| board.take_abort())
 }
 
 pub fn warm_entry() -> u32 {

@@ -26,6 +26,9 @@ const VTTBR: Name = Name::Wide(6, 2);
 /// The ticks that a byte takes on the UART: ten bits at 115,200 baud.
 pub const TICKS_PER_BYTE: u64 = 5425;
 
+/// An address at which nothing answers.
+pub const HOLE: u32 = 0x1C13_0FFC;
+
 /// What unwinds out of an SMC that does not return.
 pub struct PoweredOff;
 
@@ -36,7 +39,7 @@ pub struct Board {
     pub cores: [Processor; MAX_CORES],
     pub gic: gic::Gic,
     /// Pages by their addresses. They appear when they are first touched.
-    memory: BTreeMap<u32, Box<[u64; 512]>>,
+    pub memory: BTreeMap<u32, Box<[u64; 512]>>,
     services: [script::Running; MAX_SERVICES],
     /// All that has been written to the firmware's UART.
     pub uart: String,
@@ -53,6 +56,8 @@ pub struct Board {
 #[derive(Default)]
 pub struct Processor {
     pub registers: BTreeMap<Name, u64>,
+    /// Whether an access is on its way to an asynchronous abort.
+    pub abort: bool,
     /// What its guest does next.
     pub guest: VecDeque<GuestAction>,
     /// The guest's r0 to r12, and its program counter, at its last entry.
@@ -99,6 +104,10 @@ impl Board {
         page.as_mut_ptr().wrapping_byte_add(address as usize & 0xFFF).cast()
     }
 
+    pub fn take_abort(&mut self) -> bool {
+        std::mem::take(&mut self.processor().abort)
+    }
+
     /// When this core's HYP timer fires.
     fn alarm(&self) -> u64 {
         if self.register(CNTHP_CTL.name()) & 1 != 0 { self.register(CNTHP_CVAL) } else { u64::MAX }
@@ -129,13 +138,7 @@ struct Instructions;
 
 impl instructions::Machine for Instructions {
     fn read(&self, register: Name) -> u64 {
-        board(|board| match register {
-            CNTPCT => board.counter,
-            _ if register == CNTHP_CTL.name().into() => {
-                board.register(register) | u64::from(board.timer_is_firing()) << 2
-            }
-            _ => board.register(register),
-        })
+        board(|board| if register == CNTPCT { board.counter } else { board.register(register) })
     }
 
     fn write(&self, register: Name, value: u64) {

@@ -2,7 +2,7 @@
 
 use super::{Board, VTTBR, sync::this_core};
 use baton_cpu::Frame;
-use baton_hal::{Syndrome, class};
+use baton_hal::{Syndrome, class, registers::HCR};
 use ipc::abi::{self, Operation, Page};
 use ipc::{Event, Loan, Message, Protocol, Reply};
 use std::collections::VecDeque;
@@ -26,8 +26,14 @@ pub enum Step {
     Text(&'static str),
     /// Runs for so many ticks.
     Compute(u64),
+    /// The whole machine stands still for so many ticks, as an emulator may.
+    Pause(u64),
     /// Takes an exception with this HSR.
     Exception(u32),
+    /// Makes a store that ends in an asynchronous abort, but not before the next barrier or [`Step::Wait`].
+    BadStore,
+    /// Waits for the bus.
+    Wait,
     /// Does these again and again.
     Forever(Vec<Step>),
     Return(Reply),
@@ -91,11 +97,18 @@ impl Board {
                     break (Operation::Call as u32, handle, [0; 3]);
                 }
                 Step::Text(text) => page.text[..text.len()].copy_from_slice(text.as_bytes()),
+                Step::Pause(ticks) => self.counter += ticks,
                 Step::Compute(0) => {}
                 Step::Compute(ticks) => {
                     let rest = ticks - self.run_for(ticks);
                     self.services[index].steps.push_front(Step::Compute(rest));
                 }
+                Step::BadStore => self.processor().abort = true,
+                // Without HCR.AMO it stays pending, as a service has CPSR.A set.
+                Step::Wait if self.register(HCR.name()) & 1 << 5 != 0 && self.take_abort() => {
+                    return Syndrome::from(0b01_0001).with_class(class::DATA_ABORT);
+                }
+                Step::Wait => {}
                 Step::Exception(syndrome) => return syndrome.into(),
                 Step::Forever(steps) => {
                     self.services[index].steps = steps.iter().cloned().chain([Step::Forever(steps.clone())]).collect()

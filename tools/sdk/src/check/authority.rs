@@ -103,8 +103,9 @@ pub fn limits(holders: &[Holder]) -> String {
             memory,
             Size(service.stack).to_string(),
             format!("{} ms", service.time),
+            format!("{}%", service.share),
             holder.on_fault(),
         ]
     });
-    Table::of(["service", "memory", "stack", "time", "on a fault"], rows).titled("Limits")
+    Table::of(["service", "memory", "stack", "time", "share", "on a fault"], rows).titled("Limits")
 }

@@ -57,7 +57,7 @@ impl System {
 
         linker.place_kernel(program(crate::KERNEL)?)?;
         linker.place_regions()?;
-        let mut tables = linker.tables();
+        let (mut tables, shares) = (linker.tables(), linker.shares());
         for (entry, service) in tables.services.iter_mut().zip(&self.services) {
             *entry = linker.place_service(service, program(&service.name)?)?;
         }
@@ -67,7 +67,7 @@ impl System {
             let cause = "nothing can start the guest: no service both hears of `core-up` and may `load` a vcpu";
             return Err(self.text.error(0..0, cause));
         }
-        linker.ram.put(Segment::of(TABLES, tables.as_bytes()));
+        linker.ram.put(Segment::of(TABLES, &[tables.as_bytes(), shares.as_bytes()].concat()));
 
         let mut segments = secure::segments(program(crate::POWER)?, self.board, platform)?;
         segments.extend(linker.ram.into_segments());

@@ -2,7 +2,9 @@
 
 use std::array;
 
-use baton_tables::{Capability, MAX_ROUTES, MAX_SERVICES, OnFault, Owner, Route, Routes, Service, Tables, VERSION};
+use baton_tables::{
+    Capability, MAX_ROUTES, MAX_SERVICES, OnFault, Owner, Route, Routes, Service, Share, Tables, VERSION,
+};
 use ipc::abi::MAX_NEEDS;
 use ipc::{IrqId, Kind, MAX_IRQS};
 
@@ -75,6 +77,11 @@ impl Linker<'_> {
             }
         }
         tables
+    }
+
+    /// Each service's share, in the order of the tables.
+    pub(super) fn shares(&self) -> [Share; MAX_SERVICES] {
+        array::from_fn(|index| Share::percent(self.system.services.get(index).map_or(1, |service| service.share)))
     }
 
     /// The index of the service called `name`.

@@ -15,6 +15,8 @@ const BUILT_IN_SERVICES: [&str; 4] = ["vgic", "cache", "context", "policy"];
 /// The size of a name in the kernel's tables.
 const LONGEST_NAME: usize = 16;
 const MAX_TIME_MS: u32 = 60_000;
+/// The percentage of a core that all services together may take. The rest is the guest's, whatever they do.
+const ALL_SHARES: u32 = 80;
 
 impl Reader<'_> {
     pub(super) fn power(&self) -> Result<Source> {
@@ -32,6 +34,7 @@ impl Reader<'_> {
             self.text.require(declared.len() < MAX_SERVICES, name.span(), cause)?;
             declared.push(self.service(name, service, places)?);
         }
+        self.divide_shares(&mut declared)?;
         self.require_one_owner_per_device(&declared, places)?;
         let mut ordered = Vec::new();
         for service in &declared {
@@ -78,7 +81,26 @@ impl Reader<'_> {
 
         let grants = self.grants(&name, &service.grants, places)?;
         let (at, memory_at) = (key.span(), service.memory.span());
-        Ok(Service { name, source, memory, stack, time, on_fault, restarts, settings, grants, at, memory_at })
+        Ok(Service { name, source, memory, stack, time, share: 0, on_fault, restarts, settings, grants, at, memory_at })
+    }
+
+    /// Gives each service the share that it asks for, and those that ask for none equal parts of what is left.
+    fn divide_shares(&self, declared: &mut [Service]) -> Result<()> {
+        let asked = || self.manifest.services.0.iter().map(|(_, service)| service.share_percent.as_ref());
+        let others = asked().filter(Option::is_none).count() as u32;
+        let mut left = ALL_SHARES;
+        for share in asked().flatten() {
+            let most = left - others;
+            let cause = format!(
+                "`share-percent` is at least 1, and only {most} is left here: all services together have {ALL_SHARES}"
+            );
+            self.text.require((1..=most).contains(share.get_ref()), share.span(), cause)?;
+            left -= share.get_ref();
+        }
+        for (service, share) in declared.iter_mut().zip(asked()) {
+            service.share = share.map_or_else(|| left / others, |share| *share.get_ref()) as u8;
+        }
+        Ok(())
     }
 
     fn path(&self, program: &Name) -> Result<Source> {

@@ -71,6 +71,7 @@ pub struct Service {
     pub memory: Spanned<Size>,
     pub stack: Spanned<Size>,
     pub time_ms: Spanned<u32>,
+    pub share_percent: Option<Spanned<u32>>,
     pub on_fault: Name,
     pub restarts: Option<Spanned<u16>>,
     #[serde(default)]

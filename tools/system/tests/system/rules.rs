@@ -71,6 +71,18 @@ fn unknown_names() {
 }
 
 #[test]
+fn shares_leave_a_fifth_of_each_core_to_the_guest() {
+    let with = |name, percent: u32| service(name, &format!("share-percent = {percent}"));
+    rejects(with("a", 0), 2, "`share-percent` is at least 1, and only 80 is left here");
+    rejects(with("a", 50) + &with("b", 31), 3, "`share-percent` is at least 1, and only 30 is left here");
+    rejects(with("a", 80) + &service("b", ""), 2, "`share-percent` is at least 1, and only 79 is left here");
+
+    let shares = |manifest: String| Vec::from_iter(open(manifest).unwrap().services().iter().map(|it| it.share));
+    assert_eq!(shares(format!("version = 1\n{}{}{}", service("a", ""), with("b", 49), service("c", ""))), [15, 49, 15]);
+    assert_eq!(shares(include_str!("version-1.toml").into()), [40, 40]);
+}
+
+#[test]
 fn two_owners_of_a_route() {
     let cases = [
         ("hvc = [{ first = 3, last = 5 }]", "hvc = [5]", "HVC #5"),
