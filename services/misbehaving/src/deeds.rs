@@ -38,6 +38,8 @@ instructions! {
     jump = "blx r0";
     /// Writes SCTLR.
     privileged = "mcr p15, 0, r0, c1, c0, 0";
+    /// Invalidates a cache line by set and way, without cleaning it.
+    invalidate = "mcr p15, 0, r0, c7, c6, 2";
     /// Calls the secure world.
     smc = ".arch_extension sec; smc #0";
     /// Makes a hypercall.

@@ -3,7 +3,10 @@
 //! - `rogue` is an emulated device that commits whichever [`Misdeed`] the guest asks for.
 //! - `lender` is another, which holds memory and lends it to `rogue`.
 //! - `driver` is a third, which holds a real device and an interrupt.
+//! - `hog` takes all the time that it can, and `careless-driver` misuses a device.
 //! - `faulty-*` are the stock services, made to fault in the middle of their work.
+//! - `hostile-*` are the stock services, made to try what their grants allow and what they do not. `witness` watches
+//!   memory meanwhile.
 //!
 //! On the host this crate has only the numbers that a test needs to drive them.
 #![no_std]
@@ -12,9 +15,11 @@
 pub mod deeds;
 #[cfg(target_os = "none")]
 mod faulty;
+#[cfg(target_os = "none")]
+mod hostile;
 
 #[cfg(target_os = "none")]
-pub use faulty::Faulty;
+pub use {faulty::Faulty, hostile::Hostile};
 
 macro_rules! registers {
     ($(#[$about:meta])* $name:ident from $base:literal { $($(#[$doc:meta])* $variant:ident,)* }) => {
@@ -109,6 +114,67 @@ registers! {
         LendEndpoint,
     }
 }
+
+registers! {
+    /// What `hog` can do. Its first setting is the offset of one.
+    Greed from 0 {
+        /// Sets a deadline in the past, and stays until the kernel's least delay is over.
+        Deadlines,
+        /// Asks to be notified on the core that it is on.
+        Notifications,
+        /// Never stops asking the context manager for an empty migration, and says so every 50 ms.
+        Calls,
+        /// Shows the user a line that claims to be the tool's own, and then a record.
+        Forgery,
+    }
+}
+
+registers! {
+    /// What the threat model says that some service cannot do. A `hostile-*` that is not stopped in one panics.
+    Attempt from 0 {
+        /// Loads from [`GUEST_TARGET`].
+        ReadGuestMemory,
+        /// Stores there.
+        WriteGuestMemory,
+        /// Asks the kernel to load from there.
+        AskForGuestMemory,
+        /// Loads from [`KERNEL`].
+        ReadKernel,
+        /// Loads from [`SERVICES`].
+        ReadServices,
+        /// Loads from [`SECURE_RAM`].
+        ReadSecureRam,
+        /// Makes the SMC that powers the board off.
+        CallMonitor,
+        /// Asks for the guest's r0.
+        ReadGuestRegister,
+        /// Asks the kernel to power the board off.
+        PowerOff,
+        /// Asks it to stop this core's vCPU.
+        StopVcpu,
+        /// Asks it to hold a vCPU.
+        HoldVcpu,
+        /// Asks it to route [`FIRMWARE_IRQ`] to nobody.
+        RouteFirmwareInterrupt,
+        /// Asks for a list register through which the guest could deactivate that.
+        LinkFirmwareInterrupt,
+        /// Runs DCISW.
+        Invalidate,
+        /// Asks the kernel to.
+        AskToInvalidate,
+    }
+}
+
+/// A page of the guest's RAM on the `ve` board, where a test puts `witness`'s region.
+pub const GUEST_TARGET: u32 = 0x9900_0000;
+/// The kernel's first instruction.
+pub const KERNEL: u32 = 0xFF80_0000;
+/// Where the image builder starts to place regions and services.
+pub const SERVICES: u32 = 0xFF88_2000;
+/// The secure world's memory.
+pub const SECURE_RAM: u32 = 0x0E00_0000;
+/// The interrupt of the firmware's UART on the `ve` board.
+pub const FIRMWARE_IRQ: u16 = 38;
 
 /// Where the loan starts in the lender's scratch memory, in which each word holds its own offset.
 pub const LENT: u32 = 16;

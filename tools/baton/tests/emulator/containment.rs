@@ -1,5 +1,8 @@
 //! Services that go wrong while Linux runs. Each is stopped and named, and the manifest decides what happens next.
 
+mod hostile;
+mod progress;
+
 use std::fs;
 use std::path::PathBuf;
 

@@ -1,0 +1,5 @@
+//! The stock vgic service, turned hostile.
+#![no_std]
+#![no_main]
+
+ipc::main!(baton_misbehaving::Hostile<baton_vgic::Vgic>);
