@@ -1,9 +1,8 @@
 //! The physical GIC: which interrupts reach this core, and when.
 
 use super::sgi::Doorbell;
-use crate::arch::sync::Mutex;
 use crate::manifest::{self, tables};
-use crate::smp::KICK;
+use crate::{arch::sync::Mutex, smp::KICK};
 use baton_hal::drivers::gic::{Acknowledged, CpuInterface, Distributor, GicInterface};
 use baton_tables::Owner;
 use ipc::{IrqId, MAX_IRQS, gic::Flag};

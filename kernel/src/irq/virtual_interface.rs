@@ -1,8 +1,7 @@
 //! The virtual CPU interface of this core: its list registers, and the short cuts into them.
 
 use super::shortcuts::{InForce, Shortcuts};
-use crate::manifest::tables;
-use crate::time::Timer;
+use crate::{manifest::tables, time::Timer};
 use baton_hal::Psr;
 use baton_hal::drivers::gic::{Distributor, VirtualControl};
 use ipc::gic::{Control, Flag, LIST_REGISTERS, ListRegister};
@@ -59,6 +58,7 @@ impl VirtualInterface {
     }
 
     /// Gives a PPI or SPI to the loaded vCPU, which is in state `psr`. False if no short cut applies.
+    #[inline(always)]
     pub fn inject(&self, timer: &mut Timer, psr: Psr, irq: IrqId) -> bool {
         let entry = self.in_force.get(irq);
         if entry.hardware()
@@ -84,6 +84,7 @@ impl VirtualInterface {
     }
 
     /// Gives an SGI to the loaded vCPU. False if no short cut applies.
+    #[inline(always)]
     pub fn inject_sgi(&self, sgi: Sgi) -> bool {
         self.place_for(sgi).map(|(index, entry)| self.lists.set_entry(index, entry)).is_some()
     }

@@ -19,8 +19,6 @@ pub struct Stats {
 #[derive(Clone, Copy)]
 struct Placement {
     places: [Option<ClusterId>; MAX_VCPUS],
-    /// How many vCPUs each cluster has.
-    population: [u8; 2],
     /// The cluster that last had every running vCPU.
     home: Option<ClusterId>,
     /// Whether any vCPU has moved since then.
@@ -34,7 +32,16 @@ struct Placement {
 
 impl Stats {
     pub const fn new() -> Self {
-        Self { calls: [const { AtomicU32::new(0) }; _], placement: Mutex::new(Placement::EMPTY) }
+        let placement = Placement {
+            places: [None; _],
+            home: None,
+            has_moved: false,
+            switches: 0,
+            moves: 0,
+            residency: [0; _],
+            as_of: 0,
+        };
+        Self { calls: [const { AtomicU32::new(0) }; _], placement: Mutex::new(placement) }
     }
 
     /// Notes an event for `service`, whose lock is held.
@@ -73,22 +80,11 @@ impl fmt::Display for Stats {
 }
 
 impl Placement {
-    const EMPTY: Self = Self {
-        places: [None; _],
-        population: [0; _],
-        home: None,
-        has_moved: false,
-        switches: 0,
-        moves: 0,
-        residency: [0; _],
-        as_of: 0,
-    };
-
     fn catch_up(&mut self) {
         let now = now();
         let elapsed = now.wrapping_sub(core::mem::replace(&mut self.as_of, now));
-        for (ticks, vcpus) in self.residency.iter_mut().zip(self.population) {
-            *ticks = ticks.wrapping_add(elapsed.wrapping_mul(vcpus.into()));
+        for cluster in self.places.into_iter().flatten() {
+            self.residency[cluster.index()] = self.residency[cluster.index()].wrapping_add(elapsed);
         }
     }
 
@@ -96,13 +92,8 @@ impl Placement {
     fn place(&mut self, vcpu: VcpuId, cluster: Option<ClusterId>) {
         self.catch_up();
         self.places[vcpu.index()] = cluster;
-        self.population = ClusterId::ALL.map(|each| self.places.iter().filter(|&&at| at == Some(each)).count() as u8);
-        let home = match self.population {
-            [0, 0] => return,
-            [_, 0] => ClusterId::Big,
-            [0, _] => ClusterId::Little,
-            _ => return,
-        };
+        let mut occupied = self.places.into_iter().flatten();
+        let Some(home) = occupied.next().filter(|&first| occupied.all(|other| other == first)) else { return };
         if core::mem::take(&mut self.has_moved) && self.home != Some(home) {
             self.switches = self.switches.wrapping_add(1);
         }

@@ -4,6 +4,5 @@ mod notifications;
 mod queue;
 mod work;
 
-pub use notifications::Notifications;
 pub use queue::{KICK, Mailboxes, WorkQueue};
-pub use work::Work;
+pub use {notifications::Notifications, work::Work};

@@ -1,7 +1,6 @@
 //! Requests by services to be run somewhere else.
 
-use crate::arch::sync::AtomicU8;
-use crate::manifest;
+use crate::{arch::sync::AtomicU8, manifest};
 use baton_tables::Owner;
 use core::sync::atomic::Ordering::SeqCst;
 

@@ -1,7 +1,6 @@
 //! A core's pending work, and the mailboxes through which the others add to it.
 
-use super::notifications::Notifications;
-use super::work::Work;
+use super::{notifications::Notifications, work::Work};
 use crate::arch::sync::{AtomicU8, AtomicU32};
 use baton_hal::cpu;
 use baton_hal::drivers::gic::{Distributor, GicInterface};

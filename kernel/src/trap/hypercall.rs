@@ -1,9 +1,7 @@
 //! HVC and SMC.
 
-use super::handlers::Handlers;
-use super::routes;
-use crate::manifest::tables;
-use crate::partition::Replies;
+use super::{handlers::Handlers, routes};
+use crate::{manifest::tables, partition::Replies};
 use baton_hal::{Syndrome, class};
 use ipc::{Event, Hypercall, Reply};
 

@@ -1,10 +1,8 @@
 //! Loads and stores that stage 2 stopped. The kernel takes the instruction apart, so that a service which emulates a
 //! device sees plain reads and writes and needs no rights over the guest's registers or memory.
 
-use super::handlers::Handlers;
-use super::routes;
-use crate::manifest::tables;
-use crate::partition::Replies;
+use super::{handlers::Handlers, routes};
+use crate::{manifest::tables, partition::Replies};
 use baton_cpu::{FetchError, Guest, fetch};
 use baton_decode::Instruction;
 use baton_hal::registers::{HDFAR, HPFAR};

@@ -7,8 +7,7 @@ mod mmio;
 mod register;
 mod routes;
 
-pub use constants::ConstantRegisters;
-pub use handlers::Handlers;
+pub use {constants::ConstantRegisters, handlers::Handlers};
 
 use crate::partition::Replies;
 use baton_hal::registers::HIFAR;

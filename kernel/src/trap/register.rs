@@ -1,7 +1,6 @@
 //! MRC, MCR and VMRS.
 
-use super::handlers::Handlers;
-use super::routes;
+use super::{handlers::Handlers, routes};
 use crate::partition::Replies;
 use baton_cpu::Guest;
 use baton_hal::{RegisterSyndrome, Syndrome};

@@ -7,5 +7,4 @@
 mod local;
 mod shared;
 
-pub use local::LocalVcpu;
-pub use shared::Vcpus;
+pub use {local::LocalVcpu, shared::Vcpus};

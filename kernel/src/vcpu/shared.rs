@@ -4,9 +4,8 @@
 //! after the status has changed. Both are sequentially consistent, so one of them sees the other.
 
 use crate::arch::sync::{AtomicBool, AtomicU32, Mutex};
-use crate::irq::SavedInterface;
-use crate::manifest::tables;
 use crate::smp::{Notifications, Work, WorkQueue};
+use crate::{irq::SavedInterface, manifest::tables};
 use baton_cpu::{Context, Guest};
 use baton_hal::registers::now;
 use baton_tables::Owner;
