@@ -101,6 +101,7 @@ typedef struct {
 #define HCR(bit) offsetof(CPUARMState, cp15.hcr_el2), bit
 #define HDCR(bit) offsetof(CPUARMState, cp15.mdcr_el2), bit
 #define HCPTR(bit) offsetof(CPUARMState, cp15.cptr_el[2]), bit
+#define HSTR(bit) offsetof(CPUARMState, cp15.hstr_el2), bit
 #define ANY 0xffff
 
 static const Trap traps[] = {
@@ -117,6 +118,7 @@ static const Trap traps[] = {
     { HCR(HCR_TIDCP), 9, ANY, 0x01e7, ANY },
     { HCR(HCR_TIDCP), 10, ANY, 0x0113, ANY },
     { HCR(HCR_TIDCP), 11, ANY, 0x81ff, ANY },
+    { HSTR(BIT(15)), 15, ANY, ANY, ANY },
 };
 
 /* Runs after the register's own check, which `orig` keeps. An UNDEF at PL0 comes before any trap. */
@@ -147,7 +149,7 @@ static void guard_register(Core *core, const Trap *trap, unsigned opc1, unsigned
     Guard *guard = g_new(Guard, 1);
     ARMCPRegInfo *ri;
 
-    /* HCR.TIDCP also traps the encodings that hold no register. */
+    /* HCR.TIDCP and HSTR also trap the encodings that hold no register. */
     if (!find(core, opc1, trap->crn, crm, opc2)) {
         ARMCPRegInfo none = { "NONE", AT(15, opc1, trap->crn, crm, opc2), .type = ARM_CP_NOP, .access = PL1_RW,
                               .accessfn = undefined_access };
