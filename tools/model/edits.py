@@ -104,6 +104,9 @@ EDITS = [
     first(CPUTLB, "tlb_flush_page_all_cpus_synced", "if (baton_hook_defer_broadcast(src, addr)) { return; }"),
     before(TRANSLATE, "trans_DSB", "tcg_gen_mb(", "if (a) { baton_gen_dsb(); }"),
 
+    # A debugger is given the first core's list of system registers, and the other type of core has another order.
+    Edit("target/arm/gdbstub.c", "arm_gdb_get_sysreg", "cpu->dyn_sysreg_xml", "ARM_CPU(first_cpu)->dyn_sysreg_xml"),
+
     # The meter.
     after(TRANSLATE, "arm_tr_insn_start", "dc->insn_start = tcg_last_op();", "baton_gen_instruction(dc);"),
     before(TRANSLATE, "trans_DSB", "tcg_gen_mb(", "baton_gen_count(EVENT_BARRIER);"),
