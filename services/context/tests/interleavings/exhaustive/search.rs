@@ -57,10 +57,11 @@ impl Search {
 
     fn follow(&self, state: &State, ending: &mut HashSet<u64>, path: &mut Vec<(u64, Move)>) -> Result<(), Vec<Move>> {
         let fingerprint = self.fingerprints.hash_one(state);
-        if ending.contains(&fingerprint) {
+        let world = &state.machine.world;
+        // What breaks another property is left for that one to report.
+        if ending.contains(&fingerprint) || world.has_misplaced || world.board.has_cut_work {
             return Ok(());
         }
-        let world = &state.machine.world;
         let mut moves: Vec<_> = state.machine.steps().into_iter().map(Move::Step).collect();
         moves.extend((moves.is_empty() && (world.now + 1..u64::MAX).contains(&world.deadline)).then_some(Move::Tick));
         if path.iter().any(|&(earlier, _)| earlier == fingerprint) || moves.is_empty() && !is_as_promised(state) {
