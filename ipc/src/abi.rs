@@ -17,6 +17,10 @@ pub const IMAGE: Range<u32> = 0x0001_0000..0x0400_0000;
 pub const STACK_TOP: u32 = 0x0600_0000;
 /// Where a service finds its [`Page`]. Granted memory and devices lie higher, at their physical addresses.
 pub const PAGE: u32 = 0x0700_0000;
+/// Where, in that page, a service leaves its [`State`](crate::state::State) and its successor finds it.
+pub const STATE_OFFSET: u32 = 0x200;
+const _: () = assert!(size_of::<Page>() <= STATE_OFFSET as usize);
+const _: () = assert!(STATE_OFFSET as usize + size_of::<crate::state::State>() == 0x1000);
 /// The size of a capability table.
 pub const MAX_NEEDS: usize = 16;
 /// The longest log line, trace event or panic message.
@@ -165,4 +169,8 @@ operations! {
     LevelRating = 51, Frequency, USE;
     LevelRead = 52, Frequency, USE;
     LevelWrite = 53, Frequency, USE;
+    SpareBank = 54, Loader, USE;
+    BankWrite = 55, Loader, USE;
+    BankClear = 56, Loader, USE;
+    Replace = 57, Loader, USE;
 }

@@ -81,6 +81,8 @@ kinds! {
     Trace = 12, "trace", USE;
     /// The clusters' frequency levels. Its range is the clusters that it covers.
     Frequency = 13, "frequency", USE;
+    /// Replacing other services. Only the image builder's own loader gets it, and no manifest can grant it.
+    Loader = 14, "loader", USE;
 }
 
 /// What a capability allows.

@@ -49,6 +49,13 @@ crate::protocol! {
         VcpuStopping(vcpu: VcpuId) = 18,
         /// The vCPU that this core ran is off.
         VcpuStopped(vcpu: VcpuId) = 19,
+        /// The service may be about to be replaced. The runtime saves its state, and answers `Done` if there is any.
+        HandOver = 20,
+        /// In place of `Start`, for a successor. The runtime answers `Value` if it has taken the state over. If it
+        /// cannot, it refuses when this is not 0, and otherwise starts afresh.
+        TakeOver(needs_state: u32) = 21,
+        /// For the loader: bytes from the firmware's UART, and then zeros.
+        Upload(bytes: [u8; 24]) = 22,
     }
 }
 

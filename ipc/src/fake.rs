@@ -15,8 +15,10 @@
 
 use crate::abi::Operation;
 use crate::protocol::secure::{INVALID, OK};
+use crate::state::State;
 use crate::{
-    CoreId, Kernel, Level, Loan, MAX_VCPUS, Message, Need, Protocol, Rating, RawHandle, Reply, VcpuId, VcpuStatus,
+    CoreId, Kernel, Level, Loan, MAX_VCPUS, Message, Need, Protocol, Rating, RawHandle, Reply, Service, Setup, VcpuId,
+    VcpuStatus,
 };
 
 /// A system call that a service made.
@@ -157,4 +159,11 @@ impl Kernel for FakeKernel {
         self.calls.push((endpoint, request, loan));
         self.answer
     }
+}
+
+/// Hands the state of `old` over to a new `S`, as the runtime would in a replacement. None if that refuses it.
+pub fn successor<S: Service>(kernel: &mut impl Kernel, old: &mut impl Service, setup: &Setup) -> Option<S> {
+    let mut state = State::EMPTY;
+    let mut new = (state.save(kernel, old) && state.suits::<S>()).then(|| S::start(kernel, setup))?;
+    state.load(kernel, &mut new).then_some(new)
 }

@@ -21,10 +21,11 @@ mod register;
 #[cfg(target_os = "none")]
 pub mod runtime;
 mod service;
+pub mod state;
 
 pub use capability::{Handle, Kind, Need, RawHandle, Rights, kind};
 pub use event::{Access, Call, Event, Hypercall, Moved, Origin, RegisterWrite, Reply, Sgi};
-pub use handles::{Entry, GuestRegister, Identity, Level, Loan, Rating, VcpuStatus};
+pub use handles::{Entry, GuestRegister, Identity, Level, Loan, Rating, Replacement, VcpuStatus};
 pub use id::{ClusterId, CoreId, IrqId, MAX_CORES, MAX_IRQS, MAX_VCPUS, Set, VcpuId};
 pub use message::{Message, Protocol};
 pub use platform::{Mode, Platform, Policy, Setup, Topology};

@@ -74,7 +74,7 @@ pub struct Platform {
     /// Whether trace events go anywhere.
     pub tracing: bool,
     /// Options that came after the rest, each zero by default. A service that does not know one ignores it, where it
-    /// would refuse a new value of an enum. [`Platform::is_frugal`] reads the first.
+    /// would refuse a new value of an enum. The first names a later policy.
     pub reserved: [u8; 7],
 }
 
@@ -100,17 +100,30 @@ impl Platform {
         reserved: [0; 7],
     };
 
-    /// Where that option is in `reserved`.
-    const FRUGAL: usize = 0;
+    /// Where `reserved` names a policy that [`Policy`] lacks, and their numbers there.
+    const LATER_POLICY: usize = 0;
+    const FRUGAL: u8 = 1;
+    const CPUFREQ: u8 = 2;
 
     /// Whether the user asked for the governor that also chooses frequencies.
     pub const fn is_frugal(&self) -> bool {
-        self.reserved[Self::FRUGAL] != 0
+        self.reserved[Self::LATER_POLICY] == Self::FRUGAL
     }
 
     /// Asks for that governor. A policy that predates it sees [`Policy::Governor`].
     pub const fn frugal(mut self) -> Self {
-        (self.policy, self.reserved[Self::FRUGAL]) = (Policy::Governor, 1);
+        (self.policy, self.reserved[Self::LATER_POLICY]) = (Policy::Governor, Self::FRUGAL);
+        self
+    }
+
+    /// Whether the user asked that the guest's cpufreq decide.
+    pub const fn is_cpufreq(&self) -> bool {
+        self.reserved[Self::LATER_POLICY] == Self::CPUFREQ
+    }
+
+    /// Asks for that. A policy that predates it sees [`Policy::Request`].
+    pub const fn cpufreq(mut self) -> Self {
+        (self.policy, self.reserved[Self::LATER_POLICY]) = (Policy::Request, Self::CPUFREQ);
         self
     }
 

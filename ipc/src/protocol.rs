@@ -14,6 +14,8 @@ pub mod context {
             /// Hurry the cores that have given up their vCPUs to flush and power off. `Retry` until they all have, and
             /// then `Value`, with a bit for each core that holds a vCPU.
             Settle = 1,
+            /// `Value`: how many migrations have sent some vCPU to its other cluster.
+            Switches = 2,
         }
     }
 

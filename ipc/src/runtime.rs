@@ -1,6 +1,7 @@
 //! What stands between the kernel and a [`Service`] on the ARM target. All of a service's unsafe code is here.
 
 use crate::abi::{self, MAX_TEXT, Operation, Page};
+use crate::state::{Format, State};
 use crate::{Event, Kernel, Kind, Loan, Message, Protocol, RawHandle, Reply, Service, Setup};
 use arrayvec::ArrayString;
 use core::arch::asm;
@@ -40,7 +41,8 @@ pub fn serve<S: Service>(state: &mut Option<S>) -> ! {
     let (message, origin) = unsafe { (&(*PAGE).message, (*PAGE).origin) };
     let Some(service) = state else { start(state, origin) };
     finish(match Event::decode(message) {
-        Some(Event::Start | Event::Restart) => start(state, origin),
+        Some(Event::Start | Event::Restart | Event::TakeOver(_)) => start(state, origin),
+        Some(Event::HandOver) => hand_over(service),
         Some(event) => service.handle(&mut Svc, origin, event),
         // An event from a later kernel, which this service cannot have been routed on purpose.
         None => Reply::Refuse,
@@ -56,11 +58,24 @@ fn finish(reply: Reply) -> ! {
     }
 }
 
+/// Where a service leaves its state, and its successor finds it.
+fn handed_over() -> &'static mut State {
+    // SAFETY: any bits are valid for it. It lies beyond `Page`, the kernel touches it only between events, and each
+    // event calls this once at most.
+    unsafe { &mut *((abi::PAGE + abi::STATE_OFFSET) as *mut State) }
+}
+
+#[cold]
+#[inline(never)]
+fn hand_over<S: Service>(service: &mut S) -> ! {
+    finish(if S::STATE != Format::NONE && handed_over().save(&mut Svc, service) { Reply::Done } else { Reply::Refuse })
+}
+
 #[cold]
 #[inline(never)]
 fn start<S: Service>(state: &mut Option<S>, origin: crate::Origin) -> ! {
     // SAFETY: the page is ours, and these are plain bytes.
-    let bytes = unsafe { (*PAGE).setup };
+    let (Message { tag, body: [needs_state, ..] }, bytes) = unsafe { ((*PAGE).message, (*PAGE).setup) };
     let Ok(setup) = Setup::try_read_from_bytes(&bytes) else { panic!("the kernel sent a malformed set-up") };
     if let Some(slot) = S::NEEDS.iter().position(|need| need.kind == Kind::Log) {
         LOGGER.0.store(slot as u32, Relaxed);
@@ -70,11 +85,21 @@ fn start<S: Service>(state: &mut Option<S>, origin: crate::Origin) -> ! {
             log::LevelFilter::iter().nth(setup.platform.log_level.into()).unwrap_or(log::STATIC_MAX_LEVEL),
         );
     }
-    match state {
-        Some(service) => service.recover(&mut Svc, &setup, origin),
-        None => *state = Some(S::start(&mut Svc, &setup)),
+    if let Some(service) = state {
+        service.recover(&mut Svc, &setup, origin);
+        finish(Reply::Done);
     }
-    finish(Reply::Done)
+    let (is_successor, handed) = (tag == Event::TakeOver(0).encode().tag, handed_over());
+    let inherits = is_successor && handed.suits::<S>();
+    if is_successor && needs_state != 0 && !inherits {
+        finish(Reply::Refuse);
+    }
+    let service = state.insert(S::start(&mut Svc, &setup));
+    finish(match inherits {
+        false => Reply::Done,
+        true if handed.load(&mut Svc, service) => Reply::Value(0),
+        true => Reply::Refuse,
+    })
 }
 
 /// Tells the kernel why the service is giving up. The place comes first, as a long message is cut short.
@@ -83,7 +108,7 @@ pub fn panic(info: &core::panic::PanicInfo) -> ! {
         Some(place) => format(format_args!("{}:{}: {}", place.file(), place.line(), info.message())),
         None => format(format_args!("{}", info.message())),
     };
-    let length = put_text(&text);
+    let length = put_text(text.as_bytes());
     // SAFETY: the kernel does not come back here.
     unsafe { asm!("svc #0", in("r12") abi::PANIC, in("r1") length, options(noreturn, nostack)) }
 }
@@ -101,7 +126,7 @@ fn format(arguments: fmt::Arguments) -> ArrayString<MAX_TEXT> {
     text.0
 }
 
-fn put_text(text: &str) -> u32 {
+fn put_text(text: &[u8]) -> u32 {
     let length = text.len().min(MAX_TEXT);
     // SAFETY: the page is ours, `length` fits its text, and no reference points into it.
     unsafe { (&raw mut (*PAGE).text).cast::<u8>().copy_from_nonoverlapping(text.as_ptr(), length) };
@@ -124,7 +149,11 @@ impl Kernel for Svc {
     }
 
     fn invoke_with_text(&mut self, operation: Operation, handle: RawHandle, argument: u32, text: &str) {
-        self.invoke(operation, handle, [put_text(text), argument, 0]);
+        self.invoke_with_bytes(operation, handle, [argument, 0], text.as_bytes());
+    }
+
+    fn invoke_with_bytes(&mut self, operation: Operation, handle: RawHandle, [first, second]: [u32; 2], bytes: &[u8]) {
+        self.invoke(operation, handle, [put_text(bytes), first, second]);
     }
 
     fn call(&mut self, endpoint: RawHandle, request: Message, loan: Loan) -> Reply {

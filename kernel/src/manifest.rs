@@ -2,7 +2,7 @@
 
 use crate::arch;
 pub use crate::arch::tables;
-use baton_tables::{Lifecycle, MAX_SERVICES, Owner, SHARES, Service, Share};
+use baton_tables::{BANKS, Banks, Lifecycle, MAX_SERVICES, Owner, SHARES, Service, Share};
 use ipc::{IrqId, Kind, abi};
 
 /// Every service, callees before their callers.
@@ -28,9 +28,14 @@ pub fn share(service: Owner) -> Share {
     unsafe { (*arch::pointer::<[Share; MAX_SERVICES]>(SHARES))[index(service)] }
 }
 
+pub fn banks() -> &'static Banks {
+    // SAFETY: as for the shares.
+    unsafe { &*arch::pointer(BANKS) }
+}
+
 /// Whether it has a device mapped.
-pub fn is_driver(owner: Owner) -> bool {
-    service(owner).capabilities.iter().any(|capability| capability.kind == Kind::Device)
+pub fn is_driver(service: &Service) -> bool {
+    service.capabilities.iter().any(|capability| capability.kind == Kind::Device)
 }
 
 pub fn ticks_per_ms() -> u64 {

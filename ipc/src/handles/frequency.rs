@@ -46,6 +46,7 @@ impl Rating {
 /// A cluster has no levels if the board or its secure image has none, or if an optional need was not granted.
 impl Handle<kind::Frequency> {
     /// The rating of `level`, if `cluster` has it.
+    #[inline(never)]
     pub fn rating(self, kernel: &mut impl Kernel, cluster: ClusterId, level: Level) -> Option<Rating> {
         let mut words = [0; 4];
         for (word, index) in words.iter_mut().zip(0..) {

@@ -3,9 +3,11 @@
 mod cpu;
 mod frequency;
 mod interrupt;
+mod loader;
 
 pub use cpu::{Entry, GuestRegister, Identity, VcpuStatus};
 pub use frequency::{Level, Rating};
+pub use loader::Replacement;
 
 use crate::abi::{Operation, STATE_LEVEL};
 use crate::{CoreId, Handle, Kernel, Protocol, RawHandle, Reply, Rights, VcpuId, kind};

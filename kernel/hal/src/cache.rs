@@ -1,6 +1,7 @@
 //! This core's caches.
 
-use crate::registers::{CCSIDR, CSSELR, DCCIMVAC, DCCISW, secure};
+use crate::board::Span;
+use crate::registers::{CCSIDR, CSSELR, DCCIMVAC, DCCISW, DCCMVAC, secure};
 use crate::{Geometry, cpu, instructions};
 
 /// The shape of the cache that the CSSELR value `selector` picks.
@@ -24,6 +25,16 @@ pub fn clean_level(level: u32) {
         }
     }
     // This level must have reached the next before that is cleaned in turn.
+    cpu::dsb();
+}
+
+/// Writes a mapped range back to memory, from whichever core's caches hold it, so that either cluster can fetch it.
+pub fn clean_range(span: Span) {
+    /// The data line of both cores.
+    const LINE: u32 = 64;
+    for line in 0..(span.base % LINE).saturating_add(span.size).div_ceil(LINE) {
+        DCCMVAC.write(span.base.wrapping_add(line.wrapping_mul(LINE)));
+    }
     cpu::dsb();
 }
 

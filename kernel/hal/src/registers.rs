@@ -148,6 +148,8 @@ registers! { Register:
 registers! { Register:
     DCCISW, DCCIMVAC = (15, 0, 7, 14, 1), ICIALLU = (15, 0, 7, 5, 0), BPIALL = (15, 0, 7, 5, 6),
     ATS12NSOPR = (15, 0, 7, 8, 4), TLBIALL = (15, 0, 8, 7, 0), TLBIALLNSNH = (15, 4, 8, 7, 4),
+    TLBIALLIS = (15, 0, 8, 3, 0), ICIALLUIS = (15, 0, 7, 1, 0), BPIALLIS = (15, 0, 7, 1, 6),
+    DCCMVAC = (15, 0, 7, 10, 1),
 }
 
 /// The secure world's own registers. Monitor mode reaches the banked ones while SCR.NS is clear.

@@ -2,8 +2,7 @@
 
 use super::fault::Cause;
 use super::page::MessagePage;
-use crate::manifest;
-use baton_tables::{Capability, Owner};
+use baton_tables::{Capability, Owner, Service};
 use ipc::{Kind, Loan, RawHandle, Rights};
 
 /// A capability on loan, and the handle that the borrower knows it by.
@@ -16,14 +15,22 @@ pub(super) struct Borrowed {
 /// One service's handling of one event, and all that it can name meanwhile.
 pub struct Activation<'a> {
     service: Owner,
+    pub(super) description: &'a Service,
+    pub(super) vttbr: u64,
     page: &'a MessagePage,
     /// What the caller lent. It ends with the activation, so no reply, fault or restart can leave it behind.
     loan: Option<Borrowed>,
 }
 
 impl<'a> Activation<'a> {
-    pub(super) fn new(service: Owner, page: &'a MessagePage, loan: Option<Borrowed>) -> Self {
-        Self { service, page, loan }
+    pub(super) fn new(
+        service: Owner,
+        description: &'a Service,
+        vttbr: u64,
+        page: &'a MessagePage,
+        loan: Option<Borrowed>,
+    ) -> Self {
+        Self { service, description, vttbr, page, loan }
     }
 
     pub fn service(&self) -> Owner {
@@ -58,7 +65,7 @@ impl<'a> Activation<'a> {
     }
 
     fn look_up(&self, handle: RawHandle) -> Result<&Capability, Cause> {
-        match (manifest::service(self.service).capabilities.get(handle.0 as usize), &self.loan) {
+        match (self.description.capabilities.get(handle.0 as usize), &self.loan) {
             (Some(granted), _) if granted.kind != Kind::None => Ok(granted),
             (_, Some(loan)) if loan.handle == handle => Ok(&loan.capability),
             _ if handle.is_loan() => Err(Cause::StaleHandle(handle)),

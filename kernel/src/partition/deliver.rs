@@ -10,9 +10,10 @@ use crate::manifest::{self, tables};
 use baton_cpu::Frame;
 use baton_hal::registers::VTTBR;
 use baton_hal::{Psr, mode};
-use baton_tables::{Capability, MAX_SERVICES, OnFault, Owner};
+use baton_tables::{Capability, MAX_SERVICES, OnFault, Owner, Service};
 use core::cell::Cell;
 use core::mem::MaybeUninit;
+use core::ops::DerefMut;
 use ipc::{Event, RawHandle, Reply, Setup, abi};
 
 /// Whoever holds a service's lock owns its stack and message page. Calls form no cycles, so neither do waits for locks.
@@ -22,16 +23,18 @@ pub struct Partitions([Slot; MAX_SERVICES]);
 #[repr(align(128))]
 struct Slot(Mutex<Partition>);
 
-/// What the kernel needs to run a service, gathered from the tables at its start.
+/// What the kernel needs to run a service, gathered from its description at its start.
 #[repr(C)]
-struct Partition {
+pub(super) struct Partition {
     /// Its registers at every entry.
     start: Frame,
-    vttbr: u64,
+    pub(super) vttbr: u64,
     /// It has none before its start and once it is disabled.
-    page: Option<MessagePage>,
+    pub(super) page: Option<MessagePage>,
     /// The same, unless it has a device mapped. Such a driver can cause an asynchronous abort, and needs more care.
     plain_page: Option<MessagePage>,
+    /// In the boot tables, or in the bank of a successor.
+    pub(super) description: Option<&'static Service>,
     restarts: u16,
     /// How many loans it has had, so that each gets a handle of its own.
     loans: Cell<u32>,
@@ -44,14 +47,11 @@ impl Partitions {
 
     /// Makes `service` ready for [`Event::Start`].
     pub fn prepare(&self, service: Owner) {
-        let (mut partition, description) = (self.0[manifest::index(service)].0.lock(), manifest::service(service));
-        partition.start = Frame::new(description.entry, Psr::masked(mode::USER));
-        partition.start.sp = abi::STACK_TOP;
-        partition.vttbr = vttbr(service);
-        // SAFETY: the builder maps the page, and this is the service's lock.
-        partition.page = unsafe { MessagePage::new(description.page) };
-        partition.plain_page = partition.page.clone().filter(|_| !manifest::is_driver(service));
-        partition.page.iter().for_each(|page| page.reset(setup(service)));
+        *self.lock(service) = Partition::new(service, manifest::service(service), 0);
+    }
+
+    pub(super) fn lock(&self, service: Owner) -> impl DerefMut<Target = Partition> {
+        self.0[manifest::index(service)].0.lock()
     }
 
     /// Has `service` handle `event`, with `loan` to use, and gives one of `replies`. Nobody, and a disabled service,
@@ -81,14 +81,28 @@ impl Partitions {
 
     /// Maps the memory of `caller` again, after a delivery in the middle of its system call.
     pub fn return_to(&self, caller: &Activation) {
-        VTTBR.write(vttbr(caller.service()));
+        VTTBR.write(caller.vttbr);
     }
 }
 
 impl Partition {
     const fn unused() -> Self {
         let start = Frame::new(0, Psr::new());
-        Self { start, vttbr: 0, page: None, plain_page: None, restarts: 0, loans: Cell::new(0) }
+        Self { start, vttbr: 0, page: None, plain_page: None, description: None, restarts: 0, loans: Cell::new(0) }
+    }
+
+    /// For the program that `description` gives, in `place` 0 for the first, and 1 or 2 for a bank. Each place has a
+    /// VMID of its own, and the guest has 0.
+    #[inline(never)]
+    pub(super) fn new(service: Owner, description: &'static Service, place: u8) -> Self {
+        let mut start = Frame::new(description.entry, Psr::masked(mode::USER));
+        start.sp = abi::STACK_TOP;
+        let vmid = 1 + manifest::index(service) as u64 + u64::from(place) * MAX_SERVICES as u64;
+        // SAFETY: the builder maps the page, and a partition runs only under its service's lock.
+        let page = unsafe { MessagePage::new(description.page) }.inspect(|page| page.reset(setup(service)));
+        let plain_page = page.clone().filter(|_| !manifest::is_driver(description));
+        let vttbr = vmid << 48 | u64::from(description.map);
+        Self { start, vttbr, page, plain_page, description: Some(description), ..Self::unused() }
     }
 
     /// Runs the service once.
@@ -109,7 +123,8 @@ impl Partition {
         let mut frame = MaybeUninit::uninit();
         let (syndrome, frame) = arch::start_service(&self.start, &mut frame);
         if !has_returned(syndrome, frame) {
-            supervise(core, &Activation::new(service, page, loan), syndrome, frame)?;
+            let description = self.description.unwrap_or(manifest::service(service));
+            supervise(core, &Activation::new(service, description, self.vttbr, page, loan), syndrome, frame)?;
         }
         match page.reply() {
             Some(reply) if replies.contains(reply) => Ok(reply),
@@ -120,7 +135,7 @@ impl Partition {
     /// The same for any service, and with a loan. Nothing says who caused an asynchronous abort, so all earlier ones
     /// are taken before a driver runs, and all of its own before it is done.
     #[inline(never)]
-    fn activate_any(
+    pub(super) fn activate_any(
         &self,
         core: &mut impl Supervisor,
         service: Owner,
@@ -150,7 +165,7 @@ impl Partition {
 
     /// Runs the service, unless that has ended in a `fault` already, and does what the manifest declares for one.
     #[inline(never)]
-    fn serve(
+    pub(super) fn serve(
         &mut self,
         core: &mut impl Supervisor,
         service: Owner,
@@ -168,12 +183,12 @@ impl Partition {
             this.page.iter().for_each(|page| fault.report(console, service, page, action));
         };
         if description.on_fault == OnFault::Disable {
-            report(self, fault, OnFault::Disable);
+            report(self, fault, "disable");
             (self.page, self.plain_page) = (None, None);
             return Reply::Refuse;
         }
         if description.on_fault == OnFault::Restart && self.restarts < description.restarts {
-            report(self, fault, OnFault::Restart);
+            report(self, fault, "restart");
             self.restarts += 1;
             self.page.iter().for_each(|page| page.reset(setup(service)));
             let mut steps = [(Event::Restart, Replies::ALL, None), (event, replies, loan)].into_iter();
@@ -182,14 +197,9 @@ impl Partition {
                 Err(again) => fault = again,
             }
         }
-        report(self, fault, OnFault::Halt);
+        report(self, fault, "halt");
         console.halt(format_args!("the {} service faulted", manifest::name(service)));
     }
-}
-
-/// VTTBR for `service`. The guest has VMID 0.
-fn vttbr(service: Owner) -> u64 {
-    (u64::from(service.0) + 1) << 48 | u64::from(manifest::service(service).map)
 }
 
 fn setup(service: Owner) -> Setup {

@@ -6,7 +6,7 @@ use crate::report::Console;
 use baton_cpu::Frame;
 use baton_hal::registers::{HDFAR, HIFAR};
 use baton_hal::{AbortSyndrome, Syndrome, class};
-use baton_tables::{OnFault, Owner, Service};
+use baton_tables::{Owner, Service};
 use ipc::{RawHandle, abi};
 
 /// Why a service was stopped.
@@ -78,7 +78,7 @@ impl Fault {
     }
 
     /// Writes the record.
-    pub fn report(self, console: &Console, service: Owner, page: &MessagePage, action: OnFault) {
+    pub fn report(self, console: &Console, service: Owner, page: &MessagePage, action: &str) {
         let Self { cause, pc, lr } = self;
         let (word, address) = match cause {
             Cause::Read(address) => ("read", address),
@@ -94,11 +94,6 @@ impl Fault {
             Cause::Panic(_) => ("panic", pc),
             Cause::BusError(address) => ("bus-error", address),
             Cause::Timeout => ("timeout", pc),
-        };
-        let action = match action {
-            OnFault::Halt => "halt",
-            OnFault::Disable => "disable",
-            OnFault::Restart => "restart",
         };
         let (label, length) = if let Cause::Panic(length) = cause { (" text=", length) } else { ("", 0) };
         console.line(format_args!(

@@ -4,6 +4,7 @@ mod capability;
 mod deliver;
 mod fault;
 mod page;
+mod replace;
 mod replies;
 mod supervise;
 

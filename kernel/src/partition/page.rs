@@ -3,7 +3,8 @@
 use crate::arch;
 use crate::report::Text;
 use core::num::NonZeroU32;
-use ipc::abi::Page;
+use ipc::abi::{self, Page};
+use ipc::state::State;
 use ipc::{Event, Loan, Message, Origin, Protocol, Reply, Setup};
 
 /// It lives behind the service's lock. A service runs only inside a call from whoever holds that, so one who can name
@@ -56,6 +57,18 @@ impl MessagePage {
     /// Gives it the other's answer, with nothing of the request left over.
     pub fn put_answer(&self, answer: Reply) {
         self.with(|page| page.message = answer.encode());
+    }
+
+    /// Its text, as it is.
+    pub fn bytes(&self) -> [u8; abi::MAX_TEXT] {
+        self.with(|page| page.text)
+    }
+
+    /// Gives it the state that a service has left in `other`.
+    pub(super) fn copy_state(&self, other: &Self) {
+        let state = |page: &Self| arch::pointer::<State>(page.0.get().wrapping_add(abi::STATE_OFFSET));
+        // SAFETY: see the type. Each page has room for it there, and they are two services'.
+        unsafe { state(self).copy_from_nonoverlapping(state(other), 1) }
     }
 
     /// The first `length` bytes of its text.

@@ -47,7 +47,7 @@ pub(super) fn supervise(
     mut syndrome: Syndrome,
     frame: &mut Frame,
 ) -> Result<(), Fault> {
-    let (description, start) = (manifest::service(activation.service()), core.watchdog().charged());
+    let (description, start) = (activation.description, core.watchdog().charged());
     while !has_returned(syndrome, frame) {
         let result = match syndrome.class() {
             class::SVC => system_call(core, activation, frame),
@@ -90,7 +90,7 @@ fn system_call(core: &mut impl Supervisor, caller: &Activation, frame: &mut Fram
 /// An asynchronous abort is a driver's own. Any other service has only RAM, so the guest left it behind.
 #[cold]
 fn blame_abort(core: &mut impl Supervisor, running: &Activation) -> Result<(), Cause> {
-    if manifest::is_driver(running.service()) {
+    if manifest::is_driver(running.description) {
         return Err(Cause::BusError(0));
     }
     core.abort_guest();

@@ -42,9 +42,7 @@ impl Core {
             // It slipped in as the vCPU left.
             self.gic.put_back(irq);
         } else if manifest::is_console(irq) {
-            while let Some(key) = self.shared.console.read_key() {
-                self.send(tables().console_owner, Event::Key(key));
-            }
+            self.read_console();
         } else if self.send(owner, Event::Interrupt(irq)) == Reply::Refuse {
             // Nobody will quieten its source.
             self.gic.disable(irq);

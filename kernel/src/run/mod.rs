@@ -4,6 +4,7 @@ mod boot;
 mod events;
 mod interrupts;
 mod lifecycle;
+mod replace;
 mod syscalls;
 mod traps;
 

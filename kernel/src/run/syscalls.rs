@@ -3,8 +3,8 @@
 use super::*;
 use crate::partition::{Activation, Cause, Supervisor, SystemCall};
 use crate::syscall::{
-    arguments, cache, endpoint, frequency, interrupt, list_registers, log, memory, power, stage_two_trap, timer, trace,
-    vcpu,
+    arguments, cache, endpoint, frequency, interrupt, list_registers, loader, log, memory, power, stage_two_trap,
+    timer, trace, vcpu,
 };
 use ipc::abi::Operation::*;
 
@@ -79,6 +79,11 @@ impl Supervisor for Core {
             LevelRating => frequency::rating(range, arguments(call)?),
             LevelRead => frequency::level(range, arguments(call)?),
             LevelWrite => frequency::set_level(range, arguments(call)?),
+
+            SpareBank => loader::spare_bank(partitions, arguments(call)?),
+            BankWrite => loader::write(partitions, &caller.page().bytes(), arguments(call)?),
+            BankClear => loader::write(partitions, &[], arguments(call)?),
+            Replace => arguments(call).map(|arguments| self.replace(caller, arguments)),
 
             Log => self.timed(&|| log::write(console, caller, arguments(call)?)),
             Trace => trace::event(caller, arguments(call)?),

@@ -11,6 +11,7 @@ pub mod endpoint;
 pub mod frequency;
 pub mod interrupt;
 pub mod list_registers;
+pub mod loader;
 pub mod log;
 pub mod memory;
 pub mod power;

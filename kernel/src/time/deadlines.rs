@@ -29,6 +29,11 @@ impl Deadlines {
         work.add(Work::Rearm);
     }
 
+    /// Withdraws the deadline of `service`, and gives it.
+    pub fn take(&self, service: Owner) -> u64 {
+        core::mem::replace(&mut self.0.lock()[manifest::index(service)].at, NEVER)
+    }
+
     /// Withdraws the deadline of `service` if `core` watches it and it has passed, and says whether it had. But if
     /// `later` then gives a time, the deadline moves to that.
     pub fn take_if_due(&self, core: CoreId, service: Owner, later: impl FnOnce() -> Option<u64>) -> bool {

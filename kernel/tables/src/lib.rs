@@ -23,6 +23,8 @@ pub const STACK_STRIDE: u32 = 0x8000;
 pub const TABLES: u32 = FIRMWARE_RAM.base + 0x8_0000;
 /// Where a [`Share`] for each of [`Tables::services`] is: straight after the tables, and in the same page.
 pub const SHARES: u32 = TABLES + size_of::<Tables>() as u32;
+/// Where [`Banks`] is: after those.
+pub const BANKS: u32 = SHARES + size_of::<[Share; MAX_SERVICES]>() as u32;
 /// The start of the builder's part of firmware RAM.
 pub const FREE: u32 = TABLES + 0x2000;
 /// Where [`SecureTables`] is: the last page of the ROM, which a secure image leaves free.
@@ -36,7 +38,7 @@ pub const MAX_SERVICES: usize = 8;
 /// Routes of each sort.
 pub const MAX_ROUTES: usize = 24;
 
-const _: () = assert!(size_of::<Tables>() + size_of::<[Share; MAX_SERVICES]>() <= 0x1000);
+const _: () = assert!(BANKS.is_multiple_of(4) && BANKS + size_of::<Banks>() as u32 <= TABLES + 0x1000);
 
 /// The kernel's stack on `core`. It is deep enough for a chain of calls through every service.
 pub const fn kernel_stack(core: CoreId) -> Span {
@@ -182,7 +184,7 @@ pub enum OnFault {
 pub struct Service {
     /// Its name, padded with zeros.
     pub name: [u8; 16],
-    /// The level 1 table of its stage 2, laid out as `ipc::abi` says. Its VMID is its index plus 1; the guest's is 0.
+    /// The level 1 table of its stage 2, laid out as `ipc::abi` says. Its VMID is its index plus 1, and 8 or 16 more in a bank.
     pub map: u32,
     /// Its entry point, with bit 0 set for Thumb.
     pub entry: u32,
@@ -218,6 +220,23 @@ impl Share {
     pub const fn time_to_earn(self, ticks: u64) -> u64 {
         ticks.wrapping_mul(self.0 as u64) >> 8
     }
+}
+
+/// Where the services' successors run, in a system that has a loader.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Banks {
+    /// For each service, the start and the size of its two banks together. Each bank starts with a [`Service`].
+    pub spans: [[u32; 2]; MAX_SERVICES],
+    /// Who gets the bytes from the firmware's UART that have their top bit set.
+    pub loader: Owner,
+    /// Zero.
+    pub reserved: [u8; 3],
+}
+
+impl Banks {
+    /// Of a system whose services cannot be replaced.
+    pub const NONE: Self = Self { spans: [[0; 2]; MAX_SERVICES], loader: Owner::NOBODY, reserved: [0; 3] };
 }
 
 /// An entry in a capability table.

@@ -4,6 +4,7 @@ use crate::profiles::Profile;
 use crate::{CACHE, Virtualisor};
 use baton_hal::{Geometry, data_levels};
 use heapless::Vec;
+use ipc::state::Tape;
 use ipc::{Kernel, SystemRegister as Register};
 
 /// Those shown just as the target has them.
@@ -40,6 +41,7 @@ pub type Constants = Vec<(Register, u32), 30>;
 const PMCR_COUNTERS_SHIFT: u32 = 11;
 
 /// One kind of core, as read from it.
+#[derive(Default)]
 pub struct Survey {
     pub midr: u32,
     pub profile: &'static Profile,
@@ -63,6 +65,25 @@ impl Survey {
         (profile.set_up)(kernel, &mut constants);
         let data = (0..data_levels(clidr)).map(|level| CACHE.size_of(kernel, level << 1).into()).collect();
         Self { midr, profile, data, instruction: CACHE.size_of(kernel, 1).into(), ctr, pmcr, l2ctlr, constants }
+    }
+
+    /// Lists it for a successor, which may have other `profiles`.
+    pub fn carry(&mut self, tape: &mut Tape, profiles: &'static [Profile]) {
+        let Self { midr, profile, data, instruction, ctr, pmcr, l2ctlr, constants } = self;
+        for word in [&mut *midr, ctr, pmcr, l2ctlr] {
+            tape.carry(word);
+        }
+        *profile = Profile::find(profiles, *midr);
+        // Both lists held so many before.
+        let _ = data.resize_default(tape.word(data.len() as u32) as usize);
+        let _ = constants.resize_default(tape.word(constants.len() as u32) as usize);
+        for geometry in data.iter_mut().chain([instruction]) {
+            *geometry = tape.word((*geometry).into()).into();
+        }
+        for (register, value) in constants {
+            tape.carry(register);
+            tape.carry(value);
+        }
     }
 
     /// CCSIDR for the CSSELR value `selector`, or zero if there is no such cache.

@@ -11,6 +11,7 @@ pub mod set_way;
 mod sweep;
 
 use identity::Survey;
+use ipc::state::{Format, Tape};
 use ipc::{
     ClusterId, CoreId, Event, Identity, Kernel, MAX_VCPUS, Need, Origin, Platform, RegisterWrite, Reply, Service,
     Setup, SystemRegister, Topology, VcpuId,
@@ -41,6 +42,7 @@ pub struct Virtualisor {
 
 impl Service for Virtualisor {
     const NEEDS: &'static [Need] = NEEDS;
+    const STATE: Format = Format::new("cache", 1);
 
     fn start(_: &mut impl Kernel, setup: &Setup) -> Self {
         Self::with_profiles(setup, profiles::STANDARD)
@@ -66,6 +68,17 @@ impl Service for Virtualisor {
 
     /// Every update is a single assignment, and the surveys cannot be made again, so all is kept.
     fn recover(&mut self, _: &mut impl Kernel, _: &Setup, _: Origin) {}
+
+    /// The kernel keeps the constants that it was given, so the guest's identity stays as it was.
+    fn transfer(&mut self, _: &mut impl Kernel, tape: &mut Tape) {
+        let Self { platform: _, profiles, surveys, selectors, retained: Retained { l2_errors }, sweeps } = self;
+        for survey in surveys {
+            tape.option(survey, |survey, tape| survey.carry(tape, profiles));
+        }
+        tape.carry(selectors);
+        tape.carry(l2_errors);
+        sweeps.carry(tape);
+    }
 }
 
 impl Virtualisor {

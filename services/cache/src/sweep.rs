@@ -7,6 +7,7 @@
 
 use crate::{CACHE, CONTEXT, TIMER, Virtualisor, set_way};
 use ipc::protocol::context::Request;
+use ipc::state::Tape;
 use ipc::{CoreId, Kernel, MAX_VCPUS, Reply, Set, VcpuId};
 
 const L2: u32 = 1;
@@ -25,6 +26,14 @@ pub struct Sweeps {
 impl Sweeps {
     pub fn expect_arrival(&mut self, core: CoreId) {
         self.arrivals.insert(core);
+    }
+
+    pub fn carry(&mut self, tape: &mut Tape) {
+        tape.carry(&mut self.arrivals);
+        tape.carry(&mut self.waiting);
+        for asked in &mut self.asked {
+            *asked = ipc::ClusterId::ALL.get(tape.word(asked.map_or(u32::MAX, |it| it as u32)) as usize).copied();
+        }
     }
 
     /// A vCPU that starts has left nothing anywhere.

@@ -4,6 +4,7 @@ use baton_cache::profiles::Profile;
 use baton_cache::{NEEDS, Virtualisor};
 use ipc::abi::Operation;
 use ipc::fake::FakeKernel;
+use ipc::state::State;
 use ipc::*;
 
 const BIG: CoreId = CoreId::new(ClusterId::Big, 0);
@@ -20,6 +21,10 @@ const PROFILES: &[Profile] = &[Profile {
     restore: |_, retained| retained.l2_errors += 1,
 }];
 
+fn virtualisor() -> Virtualisor {
+    Virtualisor::with_profiles(&Platform { cores: [2, 2], ..Platform::DEFAULT }.into(), PROFILES)
+}
+
 struct Bench {
     kernel: FakeKernel,
     service: Virtualisor,
@@ -28,8 +33,7 @@ struct Bench {
 impl Bench {
     /// Both cores surveyed, and the guest started on big.
     fn new() -> Self {
-        let service = Virtualisor::with_profiles(&Platform { cores: [2, 2], ..Platform::DEFAULT }.into(), PROFILES);
-        let mut bench = Self { kernel: FakeKernel::new(NEEDS), service };
+        let mut bench = Self { kernel: FakeKernel::new(NEEDS), service: virtualisor() };
         for (core, midr, ctr, pmcr) in
             [(LITTLE, 0x510F_4560, 0x8444_8003, 0x1800), (BIG, 0x512F_1231, 0x8444_C004, 0x5100_2800)]
         {
@@ -48,6 +52,10 @@ impl Bench {
     }
 
     fn send(&mut self, core: CoreId, event: Event) -> Reply {
+        // Every test thus also shows that a successor knows all that this one did.
+        let (mut state, mut successor) = (State::EMPTY, virtualisor());
+        assert!(state.save(&mut self.kernel, &mut self.service) && state.load(&mut self.kernel, &mut successor));
+        self.service = successor;
         self.service.handle(&mut self.kernel, Origin::new(core, Some(VcpuId::BOOT)), event)
     }
 

@@ -11,9 +11,11 @@ mod patience;
 mod psci;
 mod reconcile;
 mod state;
+mod transfer;
 
 use core::hash::{Hash, Hasher};
 use ipc::protocol::context::Request;
+use ipc::state::{Format, Tape};
 use ipc::{CoreId, Event, Kernel, MAX_CORES, MAX_VCPUS, Moved, Need, Origin, Platform, Reply, Service, Setup, VcpuId};
 use migration::Round;
 use patience::Patience;
@@ -52,18 +54,32 @@ pub struct ContextManager {
     has_faulted: bool,
     /// The core whose shutdown `recover` last asked for.
     asked_again: Option<CoreId>,
+    /// The migrations begun that sent some vCPU elsewhere. Nothing depends on it.
+    switches: u32,
 }
 
-/// Covers all that can change. Each `u64` in that is a reading of the counter, which the model checker relies on.
+/// Covers all that can matter. Each `u64` in that is a reading of the counter, which the model checker relies on.
 impl Hash for ContextManager {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        let Self { platform: _, vcpus, cores, round, survey, quiet_until, alarm, has_faulted, asked_again } = self;
+        let Self {
+            platform: _,
+            vcpus,
+            cores,
+            round,
+            survey,
+            quiet_until,
+            alarm,
+            has_faulted,
+            asked_again,
+            switches: _,
+        } = self;
         (vcpus, cores, round, survey, quiet_until, alarm, has_faulted, asked_again).hash(hasher);
     }
 }
 
 impl Service for ContextManager {
     const NEEDS: &'static [Need] = NEEDS;
+    const STATE: Format = Format::new("context", 1);
 
     fn start(_: &mut impl Kernel, setup: &Setup) -> Self {
         let platform = setup.platform;
@@ -80,6 +96,7 @@ impl Service for ContextManager {
             alarm: u64::MAX,
             has_faulted: false,
             asked_again: None,
+            switches: 0,
         }
     }
 
@@ -90,6 +107,7 @@ impl Service for ContextManager {
             Event::Call(call) => match call.request() {
                 Some(Request::Migrate(migration)) => self.migrate(kernel, origin, migration),
                 Some(Request::Settle) => self.settle(kernel, origin.core),
+                Some(Request::Switches) => Reply::Value(self.switches),
                 None => Reply::Refuse,
             },
             Event::CoreUp => self.after(kernel, origin.core, |this, here, _| this.core_up(here)),
@@ -134,6 +152,10 @@ impl Service for ContextManager {
         }
         self.alarm = 0;
         TIMER.notify_core(kernel, origin.core);
+    }
+
+    fn transfer(&mut self, kernel: &mut impl Kernel, tape: &mut Tape) {
+        self.carry(kernel, tape);
     }
 }
 

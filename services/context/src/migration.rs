@@ -7,11 +7,18 @@ use ipc::protocol::context::Migration;
 use ipc::{CoreId, Kernel, Mode, Origin, Reply, Set, VcpuId};
 
 /// The migration under way.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Round {
     migration: Migration,
     /// The vCPUs that are held until it is over.
     pub waiters: Set<VcpuId>,
+}
+
+impl Round {
+    pub fn carry(&mut self, tape: &mut ipc::state::Tape) {
+        tape.carry(&mut self.migration);
+        tape.carry(&mut self.waiters);
+    }
 }
 
 impl ContextManager {
@@ -25,9 +32,11 @@ impl ContextManager {
         let mut round = match self.round {
             Some(round) if moves().all(|(vcpu, to)| round.migration.destination(vcpu) == Some(to)) => round,
             None if now >= self.quiet_until && self.vcpus[VcpuId::BOOT.index()].life != Life::Booting => {
+                let mut is_change = false;
                 for (vcpu, to) in moves() {
-                    self.vcpus[vcpu.index()].home = to;
+                    is_change |= core::mem::replace(&mut self.vcpus[vcpu.index()].home, to) != to;
                 }
+                self.switches = self.switches.wrapping_add(is_change.into());
                 self.trace(kernel, "Switch Start");
                 Round { migration, waiters: Set::<VcpuId>::EMPTY }
             }

@@ -4,7 +4,7 @@
 const LOOKS_IN_A_SECOND: u8 = 8;
 
 /// A second, counted in looks and not read off the clock, so that a pause of the whole machine costs one look.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Patience {
     looks_left: u8,
     next_look: u64,
@@ -13,6 +13,11 @@ pub struct Patience {
 impl Patience {
     /// Not started: the second runs from the first look.
     pub const FULL: Self = Self { looks_left: LOOKS_IN_A_SECOND, next_look: 0 };
+
+    pub fn carry(&mut self, tape: &mut ipc::state::Tape) {
+        tape.carry(&mut self.looks_left);
+        tape.carry(&mut self.next_look);
+    }
 
     /// When to look again, or `None` if it is time to give up.
     pub fn wait(&mut self, now: u64, counter_frequency: u32) -> Option<u64> {

@@ -72,15 +72,18 @@ impl Frugal {
         for cluster in ClusterId::ALL {
             for level in Level::all() {
                 let Some(rating) = clocks.rating(kernel, cluster, level) else { break };
-                let (capacity, power) = (rating.capacity, rating.core_power.saturating_add(rating.cluster_power));
-                let place = all.iter().take_while(|slower| slower.capacity < capacity).count();
-                all.insert(place, Rung { cluster, level, capacity, power });
+                let power = rating.core_power.saturating_add(rating.cluster_power);
+                all.push(Rung { cluster, level, capacity: rating.capacity, power });
             }
         }
-        let is_unbeaten = |&(index, rung): &(usize, &Rung)| {
-            all.iter().skip(index + 1).all(|faster| rung.costs_less_for_its_work_than(faster))
-        };
-        let ladder: ArrayVec<_, _> = all.iter().enumerate().filter(is_unbeaten).map(|(_, rung)| *rung).collect();
+        // Each rung is the cheapest of all the levels that are faster than the rung below.
+        let mut ladder = ArrayVec::<Rung, _>::new();
+        while let Some(&next) = (all.iter())
+            .filter(|level| ladder.last().is_none_or(|below| level.capacity > below.capacity))
+            .reduce(|best, level| if best.costs_less_for_its_work_than(level) { best } else { level })
+        {
+            ladder.push(next);
+        }
         let rung = ladder.len().checked_sub(1)?;
         Some(Self {
             vcpus,
@@ -116,8 +119,8 @@ impl Frugal {
 
     fn choose(&mut self, percent: u32) {
         let current = self.ladder[self.rung];
-        self.work.copy_within(..MEMORY + WINDOW - 2, 1);
-        self.work[0] = percent.saturating_mul(current.capacity);
+        let newest = percent.saturating_mul(current.capacity);
+        self.work.iter_mut().fold(newest, |newer, work| core::mem::replace(work, newer));
         self.saturated = if percent >= SATURATED { self.saturated.saturating_add(1) } else { 0 };
 
         // How much more a saturated vCPU wants is unknown. It gets the other cluster if that is faster, and is

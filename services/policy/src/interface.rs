@@ -26,6 +26,12 @@ pub mod control {
     pub const CAN_SWITCH: u32 = 0x18;
     /// The MHz of the caller's cluster. [`frequency::serve`](crate::frequency::serve) answers this one.
     pub const FREQUENCY: u32 = 0x1C;
+    /// Reads as big's MHz, from the same function.
+    pub const BIG_FREQUENCY: u32 = 0x20;
+    /// Likewise LITTLE's.
+    pub const LITTLE_FREQUENCY: u32 = 0x24;
+    /// Reads as the count of switches, and of moves of single vCPUs.
+    pub const SWITCHES: u32 = 0x28;
 }
 
 /// The handles that serving takes.
@@ -109,6 +115,10 @@ impl Interface {
             control::ONLINE => those(|_| true),
             control::LITTLE => those(|cluster| cluster == ClusterId::Little),
             control::CAN_SWITCH => (self.platform.mode == Mode::Switch).into(),
+            control::SWITCHES => match self.context.call(kernel, Request::Switches) {
+                Reply::Value(count) => count,
+                _ => 0,
+            },
             _ => 0,
         }
     }

@@ -2,16 +2,19 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+pub mod cpufreq;
 pub mod frequency;
 pub mod frugal;
 pub mod governor;
 pub mod interface;
 pub mod load;
 
+use cpufreq::Cpufreq;
 use frugal::Frugal;
 use governor::Governor;
 use interface::Interface;
 use ipc::protocol::context::Migration;
+use ipc::state::{Format, Tape};
 use ipc::{Event, Kernel, Mode, Need, Origin, Platform, Reply, Service, Setup};
 
 ipc::needs! {
@@ -30,12 +33,12 @@ ipc::needs! {
 /// When a switch finds another under way, it is tried again after this many ticks, or a period if that is less.
 const RETRY_TICKS: u64 = 100_000;
 
-#[expect(clippy::large_enum_variant, reason = "there is one, and no heap")]
 enum Rule {
     Periodic,
     OnRequest,
     Governed(Governor),
     Frugal(Frugal),
+    Cpufreq(Cpufreq),
 }
 
 /// The service.
@@ -51,12 +54,14 @@ pub struct Policy {
 
 impl Service for Policy {
     const NEEDS: &'static [Need] = NEEDS;
+    const STATE: Format = Format::new("policy", 1);
 
     fn start(kernel: &mut impl Kernel, setup: &Setup) -> Self {
         let platform = setup.platform;
         let mut period = if platform.period == 0 { Platform::DEFAULT.period } else { platform.period };
         let rule = match platform.policy {
             _ if platform.mode != Mode::Switch => Rule::OnRequest,
+            _ if platform.is_cpufreq() => Rule::Cpufreq(Cpufreq::new(kernel, CLOCKS, platform.boot_cluster)),
             _ if platform.is_frugal() => match Frugal::new(kernel, &platform, VCPUS, CLOCKS) {
                 Some(frugal) => {
                     period = frugal::period(&platform);
@@ -79,7 +84,7 @@ impl Service for Policy {
             jitter: platform.jitter_seed,
             due: 0,
         };
-        if !matches!(policy.rule, Rule::OnRequest) {
+        if !matches!(policy.rule, Rule::OnRequest | Rule::Cpufreq(_)) {
             let now = TIMER.now(kernel);
             policy.due = now;
             policy.schedule(kernel, now);
@@ -88,10 +93,20 @@ impl Service for Policy {
     }
 
     fn handle(&mut self, kernel: &mut impl Kernel, origin: Origin, event: Event) -> Reply {
-        match event {
-            Event::Timer => self.tick(kernel),
-            _ => frequency::serve(kernel, CLOCKS, origin, event)
-                .unwrap_or_else(|| self.interface.serve(kernel, origin, event)),
+        let served = match (event, &mut self.rule) {
+            (Event::Timer, _) => return self.tick(kernel),
+            (Event::Read(access) | Event::Write(access), Rule::Cpufreq(bus)) if access.offset >= cpufreq::REGISTERS => {
+                bus.serve(kernel, &self.interface, event)
+            }
+            _ => frequency::serve(kernel, CLOCKS, origin, event),
+        };
+        served.unwrap_or_else(|| self.interface.serve(kernel, origin, event))
+    }
+
+    /// The governors soon learn the load again, but the guest will not repeat what it has asked of its clocks.
+    fn transfer(&mut self, _: &mut impl Kernel, tape: &mut Tape) {
+        if let Rule::Cpufreq(bus) = &mut self.rule {
+            bus.carry(tape);
         }
     }
 }
@@ -103,7 +118,7 @@ impl Policy {
             Rule::Periodic => self.interface.cluster(kernel).map(|cluster| Migration::all(cluster.other())),
             Rule::Governed(governor) => governor.sample(kernel, VCPUS, now),
             Rule::Frugal(frugal) => frugal.sample(kernel, now),
-            Rule::OnRequest => return Reply::Done,
+            Rule::OnRequest | Rule::Cpufreq(_) => return Reply::Done,
         };
         let reply = migration.map(|migration| self.interface.migrate(kernel, migration));
         if reply == Some(Reply::Retry) && matches!(self.rule, Rule::Periodic) {

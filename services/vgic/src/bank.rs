@@ -3,6 +3,7 @@
 use core::array;
 use ipc::gic::ListRegister;
 use ipc::{IrqId, MAX_IRQS, MAX_VCPUS, Set, VcpuId};
+use zerocopy::{FromBytes, IntoBytes};
 
 /// Words in a register that has a bit for each interrupt.
 pub const WORDS: usize = MAX_IRQS / 32;
@@ -14,7 +15,8 @@ pub const PRIORITY_SHIFT: u32 = 3;
 /// One word of SPIs, or one vCPU's SGIs and PPIs. Each `u32` has a bit for each interrupt.
 ///
 /// What is in a list register is not here as well: `latched`, `queued` and `active` hold only the rest.
-#[derive(Default)]
+#[derive(Default, FromBytes, IntoBytes)]
+#[repr(C)]
 pub struct Bank {
     /// Which word it is.
     pub word: usize,
@@ -133,6 +135,8 @@ pub const fn place(irq: IrqId) -> usize {
 }
 
 /// A private bank for each vCPU, and then the shared ones.
+#[derive(FromBytes, IntoBytes)]
+#[repr(transparent)]
 pub struct Banks([Bank; MAX_VCPUS + WORDS - 1]);
 
 impl Banks {

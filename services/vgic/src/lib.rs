@@ -21,6 +21,7 @@ mod settle;
 mod status;
 
 use bank::Banks;
+use ipc::state::{Format, Tape};
 use ipc::{Event, Kernel, MAX_VCPUS, Need, Origin, Reply, Service, Set, Setup, VcpuId};
 use lists::Interface;
 
@@ -51,6 +52,7 @@ pub struct Vgic {
 
 impl Service for Vgic {
     const NEEDS: &'static [Need] = NEEDS;
+    const STATE: Format = Format::new("vgic", 1);
 
     fn start(kernel: &mut impl Kernel, setup: &Setup) -> Self {
         DISTRIBUTOR.serve_sgis(kernel, distributor::SGIR);
@@ -94,6 +96,16 @@ impl Service for Vgic {
         self.sync(kernel, origin);
         self.unsettle_all(kernel);
         self.notify(kernel);
+    }
+
+    /// The list registers, the short cuts and the real distributor stay as they are, so nothing needs settling.
+    fn transfer(&mut self, _: &mut impl Kernel, tape: &mut Tape) {
+        let Self { forwarding, vcpus: _, online, unaware, banks, interfaces } = self;
+        tape.flag(forwarding);
+        tape.carry(online);
+        tape.carry(unaware);
+        tape.carry(banks);
+        interfaces.iter_mut().for_each(|interface| interface.carry(tape));
     }
 }
 

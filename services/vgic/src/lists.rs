@@ -8,6 +8,7 @@ use crate::status::Query;
 use crate::{INTERRUPTS, LISTS, Vgic};
 use arrayvec::ArrayVec;
 use ipc::gic::{Control, Flag, HypControl, LIST_REGISTERS, ListRegister};
+use ipc::state::Tape;
 use ipc::{CoreId, IrqId, Kernel, Set, VcpuId};
 
 /// What is known of one vCPU's virtual CPU interface.
@@ -35,6 +36,19 @@ impl Interface {
     /// Takes the state in which a vCPU starts. Pending SGIs are the distributor's, and stay.
     pub fn start(&mut self, core: CoreId) {
         *self = Self { core, control: Self::QUIET, senders: self.senders, ..Self::default() };
+    }
+
+    /// Lists all of it, for a successor.
+    pub fn carry(&mut self, tape: &mut Tape) {
+        let Self { core, listed, query, senders, unloaded, control, diverted, active_senders } = self;
+        tape.carry(core);
+        listed.iter_mut().for_each(|entry| *entry = tape.word((*entry).into()).into());
+        tape.option(query, Query::carry);
+        tape.carry(senders);
+        *control = tape.word((*control).into()).into();
+        tape.flag(unloaded);
+        tape.flag(diverted);
+        tape.carry(active_senders);
     }
 
     /// Who has made `sgi` pending, apart from a sender that is listed.

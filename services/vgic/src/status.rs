@@ -9,12 +9,19 @@ use ipc::gic::{Flag, LIST_REGISTERS, ListRegister};
 use ipc::{IrqId, Kernel, Origin, Set, VcpuId};
 
 /// A read that is being retried.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Query {
     /// Its offset in the distributor.
     offset: u32,
     /// Who has not shown their list registers since it was first tried.
     awaited: Set<VcpuId>,
+}
+
+impl Query {
+    pub fn carry(&mut self, tape: &mut ipc::state::Tape) {
+        tape.carry(&mut self.offset);
+        tape.carry(&mut self.awaited);
+    }
 }
 
 /// How far below the access that was retried the same instruction can start: an LDM of 15 registers.

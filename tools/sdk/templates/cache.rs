@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 use baton_cache::Virtualisor;
+use ipc::state::{Format, Tape};
 use ipc::{Event, Kernel, Need, Origin, Reply, Service, Setup, SystemRegister};
 
 /// ACTLR.SMP, the one bit that means the same on both kinds of core.
@@ -15,6 +16,8 @@ pub struct Cache {
 
 impl Service for Cache {
     const NEEDS: &'static [Need] = baton_cache::NEEDS;
+    /// With the stock format, this and the stock service can replace each other while the guest runs.
+    const STATE: Format = Virtualisor::STATE;
 
     /// For another kind of core, use `Virtualisor::with_profiles`.
     fn start(kernel: &mut impl Kernel, setup: &Setup) -> Self {
@@ -33,6 +36,10 @@ impl Service for Cache {
     /// After a fault. Starting afresh would lose what is known of the cores.
     fn recover(&mut self, kernel: &mut impl Kernel, setup: &Setup, origin: Origin) {
         self.stock.recover(kernel, setup, origin);
+    }
+
+    fn transfer(&mut self, kernel: &mut impl Kernel, tape: &mut Tape) {
+        self.stock.transfer(kernel, tape);
     }
 }
 

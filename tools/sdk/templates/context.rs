@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 use baton_context::ContextManager;
+use ipc::state::{Format, Tape};
 use ipc::{Event, Kernel, Moved, Need, Origin, Reply, Service, Setup};
 
 /// The service's state.
@@ -13,6 +14,8 @@ pub struct Context {
 
 impl Service for Context {
     const NEEDS: &'static [Need] = baton_context::NEEDS;
+    /// With the stock format, this and the stock service can replace each other while the guest runs.
+    const STATE: Format = ContextManager::STATE;
 
     fn start(kernel: &mut impl Kernel, setup: &Setup) -> Self {
         Self { stock: ContextManager::start(kernel, setup), moves: 0 }
@@ -29,6 +32,10 @@ impl Service for Context {
     /// After a fault. Starting afresh would lose track of the cores.
     fn recover(&mut self, kernel: &mut impl Kernel, setup: &Setup, origin: Origin) {
         self.stock.recover(kernel, setup, origin);
+    }
+
+    fn transfer(&mut self, kernel: &mut impl Kernel, tape: &mut Tape) {
+        self.stock.transfer(kernel, tape);
     }
 }
 

@@ -2,6 +2,7 @@
 #![cfg_attr(not(test), no_std)]
 #![forbid(unsafe_code)]
 
+use ipc::state::{Format, Tape};
 use ipc::{Access, Event, Kernel, Need, Origin, Reply, Service, Setup};
 
 /// The offset of GICD_IIDR, which Linux does not mind.
@@ -16,6 +17,8 @@ pub struct Vgic {
 
 impl Service for Vgic {
     const NEEDS: &'static [Need] = baton_vgic::NEEDS;
+    /// With the stock format, this and the stock service can replace each other while the guest runs.
+    const STATE: Format = baton_vgic::Vgic::STATE;
 
     fn start(kernel: &mut impl Kernel, setup: &Setup) -> Self {
         Self { stock: baton_vgic::Vgic::start(kernel, setup) }
@@ -31,6 +34,10 @@ impl Service for Vgic {
     /// After a fault. Starting afresh would lose the guest's interrupts.
     fn recover(&mut self, kernel: &mut impl Kernel, setup: &Setup, origin: Origin) {
         self.stock.recover(kernel, setup, origin);
+    }
+
+    fn transfer(&mut self, kernel: &mut impl Kernel, tape: &mut Tape) {
+        self.stock.transfer(kernel, tape);
     }
 }
 

@@ -7,6 +7,7 @@
 
 mod error;
 mod link;
+mod loader;
 mod manifest;
 mod program;
 mod route;
@@ -15,6 +16,7 @@ mod system;
 
 pub use error::{Error, Result};
 pub use link::Segment;
+pub use loader::LOADER;
 pub use manifest::{STOCK_MANIFEST, Text};
 pub use program::{Program, function_name};
 pub use route::{Numbers, Route, Trap};

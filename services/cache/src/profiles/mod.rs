@@ -33,6 +33,12 @@ pub struct Retained {
     pub l2_errors: u32,
 }
 
+impl Default for &Profile {
+    fn default() -> Self {
+        &Profile::GENERIC
+    }
+}
+
 impl Profile {
     /// Adds nothing.
     pub const GENERIC: Self =

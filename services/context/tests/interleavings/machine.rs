@@ -159,6 +159,9 @@ impl Machine {
 
     pub fn send(&mut self, core: CoreId, event: Event) -> Reply {
         let origin = self.enter(core);
+        // In whatever state it is replaced, its successor is in the same.
+        let (mut aside, setup) = (ipc::fake::FakeKernel::new(ContextManager::NEEDS), self.world.platform.into());
+        assert_eq!(ipc::fake::successor(&mut aside, &mut self.manager, &setup).as_ref(), Some(&self.manager));
         self.manager.handle(&mut self.world, origin, event)
     }
 

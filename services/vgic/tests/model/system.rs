@@ -56,6 +56,12 @@ impl System {
         let origin = Origin::new(CoreId::from_index(core), cpu.map(VcpuId::from_index));
         self.hardware.here = cpu;
         self.events += 1;
+        if self.events.is_multiple_of(3) {
+            // A successor must carry on as if nothing had happened.
+            let mut aside = ipc::fake::FakeKernel::new(Vgic::NEEDS);
+            self.service =
+                ipc::fake::successor(&mut aside, &mut self.service, &setup()).expect("it takes its own state");
+        }
         catch_unwind(AssertUnwindSafe(|| self.service.handle(&mut self.hardware, origin, event))).unwrap_or_else(
             |cause| {
                 if !cause.is::<Fault>() {

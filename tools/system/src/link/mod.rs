@@ -1,5 +1,6 @@
 //! Places the programs in memory, and builds the address space of the kernel, the guest and each service.
 
+mod bank;
 mod capabilities;
 mod paging;
 mod ram;
@@ -45,29 +46,21 @@ impl System {
             let (size, most) = (Size(guest_ram_size), Size(MAX_GUEST_RAM));
             return Err(Error(format!("the guest cannot have {size}: its RAM is whole 4K pages, up to {most}")));
         }
-        let guest_ram = Span::new(self.board.dram, guest_ram_size);
-        let mut linker = Linker {
-            system: self,
-            platform,
-            guest_ram,
-            ram: Ram::new(),
-            regions: BTreeMap::new(),
-            hyp: Map::default(),
-        };
-
+        let mut linker = Linker::new(self, platform, guest_ram_size);
         linker.place_kernel(program(crate::KERNEL)?)?;
         linker.place_regions()?;
         let (mut tables, shares) = (linker.tables(), linker.shares());
         for (entry, service) in tables.services.iter_mut().zip(&self.services) {
             *entry = linker.place_service(service, program(&service.name)?)?;
         }
+        let banks = linker.place_banks()?;
         tables.guest_map = linker.place_guest_map()?;
         tables.hyp_map = linker.hyp.place_as_hyp(&mut linker.ram).ok_or_else(|| self.out_of_memory("page tables"))?;
         if !can_start_guest(&tables) {
             let cause = "nothing can start the guest: no service both hears of `core-up` and may `load` a vcpu";
             return Err(self.text.error(0..0, cause));
         }
-        linker.ram.put(Segment::of(TABLES, &[tables.as_bytes(), shares.as_bytes()].concat()));
+        linker.ram.put(Segment::of(TABLES, &[tables.as_bytes(), shares.as_bytes(), banks.as_bytes()].concat()));
 
         let mut segments = secure::segments(program(crate::POWER)?, self.board, platform)?;
         segments.extend(linker.ram.into_segments());
@@ -89,7 +82,12 @@ impl Service {
     }
 }
 
-impl Linker<'_> {
+impl<'a> Linker<'a> {
+    fn new(system: &'a System, platform: &'a Platform, guest_ram_size: u32) -> Self {
+        let guest_ram = Span::new(system.board.dram, guest_ram_size);
+        Self { system, platform, guest_ram, ram: Ram::new(), regions: BTreeMap::new(), hyp: Map::default() }
+    }
+
     fn place_kernel(&mut self, kernel: &Program) -> Result<()> {
         require_mappable(kernel, KERNEL_IMAGE)?;
         if kernel.entry != KERNEL_IMAGE.base {

@@ -20,15 +20,20 @@ impl Segment {
     }
 }
 
-/// Hands out firmware RAM from [`FREE`] up.
+/// Hands out firmware RAM: from [`FREE`] up, or that of one bank.
 pub struct Ram {
     next: u32,
+    end: u64,
     segments: Vec<Segment>,
 }
 
 impl Ram {
     pub fn new() -> Self {
-        Self { next: FREE, segments: Vec::new() }
+        Self { next: FREE, end: FIRMWARE_RAM.end(), segments: Vec::new() }
+    }
+
+    pub fn within(span: Span) -> Self {
+        Self { next: span.base, end: span.end(), segments: Vec::new() }
     }
 
     /// Where the next allocation will be.
@@ -37,7 +42,7 @@ impl Ram {
     }
 
     pub fn left(&self) -> u32 {
-        (FIRMWARE_RAM.end() - u64::from(self.next)) as u32
+        (self.end - u64::from(self.next)) as u32
     }
 
     /// Adds a segment whose address is fixed, below [`FREE`].
@@ -47,8 +52,12 @@ impl Ram {
 
     /// Finds room for `size` bytes, a whole number of pages, that start with `data`.
     pub fn allocate(&mut self, data: Vec<u8>, size: u32) -> Option<Span> {
+        self.reserve(size).inspect(|span| self.segments.push(Segment { address: span.base, data, size }))
+    }
+
+    /// The same for room that is not loaded, and so starts with junk.
+    pub fn reserve(&mut self, size: u32) -> Option<Span> {
         (size <= self.left()).then(|| {
-            self.segments.push(Segment { address: self.next, data, size });
             self.next += size;
             Span::new(self.next - size, size)
         })

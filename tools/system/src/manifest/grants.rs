@@ -18,7 +18,8 @@ impl Reader<'_> {
         for (name, grant) in &table.0 {
             let cause = format!("a service has at most {MAX_NEEDS} grants");
             self.text.require(grants.len() < MAX_NEEDS, name.span(), cause)?;
-            let kind = self.choose("kind", &grant.kind, Kind::ALL.iter().map(|&kind| (kind.name(), kind)))?;
+            let kinds = Kind::ALL.iter().filter(|&&kind| kind != Kind::Loader);
+            let kind = self.choose("kind", &grant.kind, kinds.map(|&kind| (kind.name(), kind)))?;
             let cause = format!("only `{CONTEXT_MANAGER}` may call the power service");
             self.text.require(kind != Kind::Power || holder == CONTEXT_MANAGER, grant.kind.span(), cause)?;
             grants.push(Grant {

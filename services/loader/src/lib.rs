@@ -1,0 +1,131 @@
+//! Receives a service over the firmware's UART, and has the kernel put it in place of a running one.
+//!
+//! The image builder adds it to a system only when swaps are asked for. It has no routes and nobody holds an endpoint
+//! to it, so only the far end of that UART can make it do anything. It accepts a bank only once every byte has been
+//! written, in order, and the checksum agrees. So a successor never finds what an earlier one left there.
+#![no_std]
+#![forbid(unsafe_code)]
+
+pub mod frame;
+
+use arrayvec::ArrayString;
+use core::fmt::Write;
+use frame::{CHECKSUM, END, Frame, Line, MARK};
+use ipc::{Event, Kernel, Need, Origin, Replacement, Reply, Service, Setup};
+
+ipc::needs! {
+    /// To fill a bank and start it. No manifest can grant this.
+    BANKS: Loader = "banks", USE;
+    /// For the answers.
+    LOG: Log = "log", USE;
+}
+
+/// The answer to a frame that was good, but for the two below.
+pub const OK: &str = "ok";
+/// Starts the answer to `Begin`, and is followed by the bank's address.
+pub const READY: &str = "ready ";
+/// The answer to an `Install` that worked. Any other answer than these three says what went wrong.
+pub const INSTALLED: &str = "installed";
+
+/// A bank that is being filled.
+struct Upload {
+    service: u8,
+    size: u32,
+    filled: u32,
+    checksum: crc::Digest<'static, u32>,
+}
+
+/// The service.
+pub struct Loader {
+    line: Line,
+    upload: Option<Upload>,
+}
+
+impl Service for Loader {
+    const NEEDS: &'static [Need] = NEEDS;
+
+    fn start(_: &mut impl Kernel, _: &Setup) -> Self {
+        Self { line: Line::new(), upload: None }
+    }
+
+    fn handle(&mut self, kernel: &mut impl Kernel, _: Origin, event: Event) -> Reply {
+        let Event::Upload(bytes) = event else { return Reply::Refuse };
+        for byte in bytes.into_iter().take_while(|&byte| byte != 0) {
+            if byte != END {
+                // A line that fills its room is longer than any frame, and so will not decode.
+                let _ = self.line.try_push(byte & !MARK);
+            } else if !self.line.is_empty() {
+                let payload = frame::decode(&self.line.take());
+                if let Err(why) = self.serve(kernel, payload.as_deref().unwrap_or_default()) {
+                    LOG.show(kernel, why);
+                }
+            }
+        }
+        Reply::Done
+    }
+}
+
+impl Loader {
+    /// Any error ends the upload.
+    fn serve(&mut self, kernel: &mut impl Kernel, payload: &[u8]) -> Result<(), &'static str> {
+        let mut answer = ArrayString::<24>::new();
+        let mut upload = match (self.upload.take(), Frame::parse(payload).ok_or("a frame was corrupt")?) {
+            (_, Frame::Begin(service)) => {
+                let (address, size) = BANKS.spare_bank(kernel, service);
+                if size == 0 {
+                    return Err("there is no such service to replace");
+                }
+                let _ = write!(answer, "{READY}{address}");
+                Upload { service, size, filled: 0, checksum: CHECKSUM.digest() }
+            }
+            (None, _) => return Err("no upload has begun"),
+            (Some(mut upload), Frame::Data(bytes)) => {
+                let offset = upload.advance(bytes.len() as u32)?;
+                BANKS.write(kernel, upload.service, offset, bytes);
+                upload
+            }
+            (Some(mut upload), Frame::Zeros(count)) => {
+                let offset = upload.advance(count)?;
+                BANKS.clear(kernel, upload.service, offset, count);
+                upload
+            }
+            (Some(upload), Frame::Install { checksum, needs_state }) => {
+                return upload.install(kernel, checksum, needs_state).map(|()| LOG.show(kernel, INSTALLED));
+            }
+        };
+        upload.checksum.update(payload);
+        self.upload = Some(upload);
+        LOG.show(kernel, if answer.is_empty() { OK } else { &answer });
+        Ok(())
+    }
+}
+
+impl Upload {
+    /// Where the next `length` bytes go.
+    fn advance(&mut self, length: u32) -> Result<u32, &'static str> {
+        if length > self.size - self.filled {
+            return Err("the image is too large for its bank");
+        }
+        self.filled += length;
+        Ok(self.filled - length)
+    }
+
+    fn install(self, kernel: &mut impl Kernel, checksum: u32, needs_state: bool) -> Result<(), &'static str> {
+        if self.filled != self.size {
+            return Err("the image arrived truncated");
+        } else if self.checksum.finalize() != checksum {
+            return Err("the image arrived corrupt: its checksum is wrong");
+        }
+        match BANKS.replace(kernel, self.service, needs_state) {
+            Replacement::Done => Ok(()),
+            Replacement::Malformed => Err("the image does not describe a service"),
+            Replacement::NothingHandedOver => {
+                Err("a successor needs the state of the running one, which hands none over")
+            }
+            Replacement::NotTakenOver => {
+                Err("it cannot take the running one's state; see `Service::STATE` and `Service::transfer`")
+            }
+            Replacement::Faulted => Err("it faulted as it started"),
+        }
+    }
+}
