@@ -11,6 +11,7 @@ mod meter;
 mod peers;
 mod report;
 mod rig;
+mod swap;
 mod switches;
 mod symbols;
 mod traps;
@@ -67,6 +68,8 @@ enum Part {
     Switcher,
     /// A switch after ten times as many, and with ten times the memory
     Growth,
+    /// The longest pause of a vCPU while services are replaced
+    Swap,
     /// The firmware's share of Linux's instructions
     Share,
     /// The wall time of a Linux boot, which is the one figure that does not repeat
@@ -81,6 +84,7 @@ struct Figures {
     switches: Option<switches::Switches>,
     switcher: Option<[meter::Cost; 2]>,
     growth: Option<Vec<growth::Growth>>,
+    swap_pause: Option<u64>,
     share: Option<linux::Shares>,
     wall: Option<linux::Wall>,
 }
@@ -101,6 +105,7 @@ impl BenchArgs {
             switches: self.wants(Part::Switches).then(|| switches::measure(rig)).transpose()?,
             switcher: self.wants(Part::Switcher).then(peers::switcher::measure).transpose()?,
             growth: self.wants(Part::Growth).then(|| growth::measure(rig)).transpose()?,
+            swap_pause: self.wants(Part::Swap).then(|| swap::measure(rig)).transpose()?,
             share: self.wants(Part::Share).then(|| linux::shares(rig)).transpose()?,
             wall: self.wants(Part::Wall).then(linux::wall).transpose()?,
         })

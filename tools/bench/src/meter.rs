@@ -117,6 +117,13 @@ pub(crate) struct Event {
 }
 
 impl Event {
+    /// One on the only core, with these totals.
+    #[cfg(test)]
+    pub(crate) fn made_up(kind: Kind, total: Cost) -> Self {
+        let (columns, totals) = (Vec::new(), vec![total]);
+        Self { kind, core: 0, level: Level::Hyp, address: 0, vmid: 0, instructions: 0, hsr: None, columns, totals }
+    }
+
     /// Whether this is `mark`. The level tells apart programs that share an address.
     pub(crate) fn is(&self, mark: Mark) -> bool {
         (self.kind, self.level, self.address) == (Kind::Mark, mark.level, mark.address)
@@ -162,14 +169,20 @@ impl Cores {
 
 /// Runs a guest deterministically, and logs `marks`, each entry to and exit from the guest, and each reset.
 pub(crate) fn record(mut options: RunOptions, marks: &[Mark]) -> Result<(BufReader<File>, Outcome)> {
+    let file = attach(&mut options, marks)?;
+    let outcome = batch::run_cleanly(&options)?;
+    Ok((BufReader::new(File::open(file.path())?), outcome))
+}
+
+/// Makes `options` those of such a run, and gives the file that it will log to.
+pub(crate) fn attach(options: &mut RunOptions, marks: &[Mark]) -> Result<tempfile::NamedTempFile> {
     let file = tempfile::NamedTempFile::new()?;
     let path = file.path().to_str().context("the temporary folder's name is not UTF-8")?;
     let marks: Vec<_> = marks.iter().map(|mark| format!("{:#x}", mark.address)).collect();
     let properties = [("meter", path), ("meter-events", "1"), ("marks", &marks.join(":"))];
     options.emulator.model.extend(properties.map(|(key, value)| (key.to_owned(), value.to_owned())));
     options.emulator.deterministic = true;
-    let outcome = batch::run_cleanly(&options)?;
-    Ok((BufReader::new(File::open(path)?), outcome))
+    Ok(file)
 }
 
 /// Reads a log one event at a time.

@@ -80,7 +80,9 @@ pub fn native_rom(board: &Board) -> Result<PathBuf> {
 pub fn for_every_board() -> Result<BTreeSet<PathBuf>> {
     let mut elfs = BTreeSet::new();
     for board in BOARDS {
-        elfs.extend(programs(&System::open(None, board)?)?.into_iter().map(|program| program.path));
+        let mut system = System::open(None, board)?;
+        system.add_loader()?;
+        elfs.extend(programs(&system)?.into_iter().map(|program| program.path));
         elfs.insert(native_rom(board)?);
     }
     Ok(elfs)

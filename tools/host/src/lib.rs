@@ -21,6 +21,7 @@ mod refusal;
 pub mod report;
 pub mod run;
 pub mod sources;
+pub mod swap;
 pub mod table;
 pub mod toolchain;
 pub mod tree;

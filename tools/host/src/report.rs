@@ -22,6 +22,9 @@ pub struct Report {
     pub moves: u64,
     /// How often each service was entered.
     pub calls: BTreeMap<String, u64>,
+    /// How often each service was replaced.
+    #[serde(default)]
+    pub swaps: BTreeMap<String, u64>,
     /// Where the guest ran.
     pub residency: Residency,
     /// How often the guest rebooted.

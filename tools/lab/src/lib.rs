@@ -6,5 +6,6 @@ pub mod batch;
 pub mod experiment;
 mod page;
 pub mod soak;
+pub mod swaps;
 
 pub use baton_host::table;

@@ -22,6 +22,17 @@ pub enum ServiceCommand {
     /// Write a small working service, with a test that runs on the host
     #[command(after_help = EXAMPLES)]
     New(NewArgs),
+    /// Replace a service of a running `baton run --control SOCKET`
+    #[command(after_help = "Example:\n  baton service swap policy my-policy --control baton.sock")]
+    Swap {
+        /// The service, as the manifest names it
+        name: String,
+        /// Its successor: an ELF, or a crate's folder
+        path: PathBuf,
+        /// The run's socket
+        #[arg(long, value_name = "SOCKET")]
+        control: PathBuf,
+    },
     /// Point a service's crate at this Baton's sources, so that cargo can build it on this machine
     Link {
         /// The crate. If its Cargo.toml names Baton's crates by absolute paths, those are rewritten
@@ -81,6 +92,11 @@ impl Kind {
 pub fn run(command: &ServiceCommand) -> Result<()> {
     match command {
         ServiceCommand::New(args) => new(args),
+        ServiceCommand::Swap { name, path, control } => {
+            baton_host::swap::control::request(control, name, path)?;
+            println!("The new {name} is running.");
+            Ok(())
+        }
         ServiceCommand::Link { folder } => link::run(folder),
     }
 }

@@ -27,6 +27,7 @@ mod sharing;
 mod soak;
 mod soft_float;
 mod support;
+mod swapping;
 mod switching;
 mod timing;
 mod tracing;

@@ -103,6 +103,9 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
             counted("HVC #1 to its return", of_paths(&switches.requested)).at_most(MOST_REQUESTED),
         ]);
     }
+    if let Some(pause) = figures.swap_pause {
+        targets.push(counted("Longest pause in a service's swap", vec![pause as f64]).at_most(20_000.0));
+    }
     if let Some(shares) = &figures.share {
         targets.push(share("Firmware's share of a Linux boot", &shares.boot));
         targets.push(share("Its share of pipe, fork and timer load", &shares.workload));

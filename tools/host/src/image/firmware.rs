@@ -30,7 +30,17 @@ impl Firmware {
         for (name, path) in &settings.services {
             system.replace(name, path).map_err(Refusal::of)?;
         }
+        if options.emulator.control.is_some() || options.emulator.watch {
+            system.add_loader().map_err(Refusal::of)?;
+        }
         Ok(Self::Baton(Box::new(system)))
+    }
+
+    pub(super) fn system(&self) -> Option<&System> {
+        match self {
+            Self::Baton(system) => Some(system),
+            Self::Native(_) => None,
+        }
     }
 
     /// What the guest's device tree should describe.

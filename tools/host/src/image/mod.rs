@@ -15,6 +15,7 @@ pub use crate::initramfs::Input;
 use crate::options::RunOptions;
 pub use crate::payload::Segment;
 use crate::payload::{self, Kernel, Layout, Payload};
+use crate::swap::Running;
 use crate::{initramfs, linux, tree};
 pub use component::Component;
 use firmware::Firmware;
@@ -29,6 +30,8 @@ pub struct Image {
     pub tree: Vec<u8>,
     /// Whether the guest runs Baton's own init, and so will say when it is ready and how it ended.
     pub has_init: bool,
+    /// What a successor must be linked against, if the image has a loader.
+    pub running: Option<Running>,
 }
 
 impl Image {
@@ -37,6 +40,7 @@ impl Image {
         options.check()?;
         let Payload { kernel, mut initrd, mut tree, command_line } = Payload::load(options)?;
         let firmware = Firmware::choose(options, tree.as_ref())?;
+        let clocks = firmware.system().map(|system| tree::Clocks::of(options, system)).transpose()?.flatten();
 
         let dram = options.system.board.dram;
         let kernel = match kernel {
@@ -64,7 +68,7 @@ impl Image {
             initrd: layout.initrd..layout.initrd + initrd.len() as u32,
             hardware,
         };
-        let tree = tree::build(tree, options, &boot);
+        let tree = tree::build_with(tree, options, &boot, clocks.as_ref());
 
         let (mut segments, mut components) = firmware.build(options, kernel.entry, layout)?;
         if let Some((elf, placement)) = options.guest.kernel.clone().zip(kernel.symbols) {
@@ -75,7 +79,9 @@ impl Image {
         segments.push(Segment { address: layout.initrd, bytes: initrd });
         segments.retain(|segment| !segment.bytes.is_empty());
         segments.sort_by_key(|segment| segment.address);
-        Ok(Self { segments, components, tree, has_init })
+        let system = firmware.system().filter(|system| system.has_loader()).cloned();
+        let running = system.map(|system| Running { system, memory: layout.memory });
+        Ok(Self { segments, components, tree, has_init, running })
     }
 
     /// Writes the image as one ELF file, which starts at the reset vector.

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::archive::Archive;
 use crate::boards;
 use crate::linux::Modules;
-use crate::options::RunOptions;
+use crate::options::{Policy, RunOptions};
 
 const MODPROBE: &str = include_str!("../../../../payload/initramfs/modprobe");
 /// ext4 reads ext2 and ext3 too, and finds its checksum by name. These are loaded at once, so that a root that has no
@@ -14,6 +14,10 @@ const COMMON_FILE_SYSTEMS: [&str; 6] = ["crc32c_generic", "ext4", "nls_cp437", "
 /// These are loaded when the kernel asks. The last three are checksums of F2FS and Btrfs.
 const OTHER_FILE_SYSTEMS: [&str; 10] =
     ["squashfs", "erofs", "isofs", "jfs", "f2fs", "xfs", "btrfs", "crc32_generic", "xxhash_generic", "blake2b_generic"];
+
+/// The governors that are not built in, and then the driver.
+const CPUFREQ: [&str; 5] =
+    ["cpufreq_powersave", "cpufreq_userspace", "cpufreq_ondemand", "cpufreq_conservative", "cpufreq_dt"];
 
 /// Adds what loads the modules, and the modules too if the kernel is Debian's. Returns init's settings for them.
 pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool) -> Result<String> {
@@ -26,6 +30,9 @@ pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool
         later.extend(OTHER_FILE_SYSTEMS);
     }
     at_once.extend(has_ramdisk.then_some("loop"));
+    if options.system.policy == Some(Policy::Cpufreq) {
+        at_once.extend(CPUFREQ);
+    }
 
     if !at_once.is_empty() {
         let mut index = String::new();

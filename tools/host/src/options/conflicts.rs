@@ -20,7 +20,9 @@ impl RunOptions {
                  --mode mp runs on unequal clusters"
             );
         }
-        if system.switch_every == Period::Never && system.effective_policy() != Policy::Request {
+        if system.switch_every == Period::Never
+            && ![Policy::Request, Policy::Cpufreq].contains(&system.effective_policy())
+        {
             refuse!("--switch-every never: this --policy needs a period");
         }
 
@@ -34,6 +36,8 @@ impl RunOptions {
             ("--topology real", system.topology == Topology::Real, system.mode == Mode::Mp, "--mode mp"),
             ("--system", system.manifest.is_some(), firmware, needs_firmware),
             ("--service", !system.services.is_empty(), firmware, needs_firmware),
+            ("--control", emulator.control.is_some(), firmware, needs_firmware),
+            ("--watch", emulator.watch, system.crates().next().is_some(), "a crate's folder in --service"),
             ("--trace", emulator.trace.is_some(), model, &needs_model),
             ("--check-caches", emulator.check_caches, model, &needs_model),
             ("--timing", emulator.is_timed(), model, &needs_model),

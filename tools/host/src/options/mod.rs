@@ -151,6 +151,12 @@ pub struct EmulatorOptions {
     /// Take a reboot for a power-off
     #[arg(long)]
     pub no_reboot: bool,
+    /// Listen on this socket for `baton service swap`
+    #[arg(long, value_name = "SOCKET")]
+    pub control: Option<PathBuf>,
+    /// Build each crate of --service whenever it is saved, and swap it in
+    #[arg(long)]
+    pub watch: bool,
     /// Wait for a debugger on loopback, and print the command that attaches one
     #[arg(long)]
     pub gdb: bool,
@@ -175,6 +181,11 @@ impl SystemOptions {
     /// The policy in force, which `--switch-every never` implies.
     pub fn effective_policy(&self) -> Policy {
         self.policy.unwrap_or(if self.switch_every == Period::Never { Policy::Request } else { Policy::Periodic })
+    }
+
+    /// The services whose crates `--watch` follows, and their folders.
+    pub(crate) fn crates(&self) -> impl Iterator<Item = &(String, PathBuf)> {
+        self.services.iter().filter(|(name, path)| path.is_dir() && name != baton_system::POWER)
     }
 }
 

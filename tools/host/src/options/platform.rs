@@ -26,7 +26,7 @@ impl RunOptions {
             target: ClusterId::ALL[system.target as usize],
             policy: match system.effective_policy() {
                 Policy::Periodic => ipc::Policy::Periodic,
-                Policy::Request => ipc::Policy::Request,
+                Policy::Request | Policy::Cpufreq => ipc::Policy::Request,
                 Policy::Governor | Policy::Frugal => ipc::Policy::Governor,
                 Policy::GovernorPerCpu => ipc::Policy::GovernorPerCpu,
             },
@@ -34,6 +34,10 @@ impl RunOptions {
             tracing: self.emulator.trace.is_some(),
             ..Platform::DEFAULT
         };
-        if system.effective_policy() == Policy::Frugal { platform.frugal() } else { platform }
+        match system.effective_policy() {
+            Policy::Frugal => platform.frugal(),
+            Policy::Cpufreq => platform.cpufreq(),
+            _ => platform,
+        }
     }
 }

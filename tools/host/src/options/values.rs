@@ -96,6 +96,8 @@ pub enum Policy {
     GovernorPerCpu,
     /// Choose the cluster and the frequency that keep up with the load for the least energy
     Frugal,
+    /// Let the guest's own cpufreq governors choose the cluster and the frequency of each CPU
+    Cpufreq,
 }
 
 /// What the guest is told of its CPUs in MP mode.

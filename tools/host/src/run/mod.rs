@@ -8,6 +8,7 @@ mod records;
 mod session;
 mod signals;
 mod sinks;
+mod swaps;
 mod terminal;
 mod whereabouts;
 
@@ -25,6 +26,8 @@ use serde_json::{Map, Value};
 use crate::image::{Image, Input};
 use crate::options::RunOptions;
 use crate::report::Core;
+use crate::swap::control::Control;
+use crate::swap::watch::Watched;
 use crate::{Report, boards, machine};
 pub use end::End;
 use process::Process;
@@ -32,6 +35,7 @@ pub use process::die_with_caller;
 use records::Records;
 use session::{Finished, Session, Sink};
 use sinks::{Captured, Standard};
+use swaps::Swaps;
 use terminal::{RawMode, Resizer};
 
 /// How many violations are printed. The report has more.
@@ -104,6 +108,10 @@ fn captured(options: &RunOptions, mut sink: Captured) -> Result<Outcome> {
 }
 
 fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finished> {
+    let control = options.emulator.control.as_deref().map(Control::listen).transpose()?;
+    // The crates are looked at before they are built, so that no edit falls in between.
+    let crates = options.system.crates().filter(|_| options.emulator.watch);
+    let watched = Vec::from_iter(crates.map(|(service, folder)| Watched::new(service, folder)));
     let image = Image::build(options, input)?;
     let emulator = machine::of(options.system.board).emulator()?;
 
@@ -122,7 +130,9 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
     let signals = signals::Watch::start();
     let (sender, events) = mpsc::sync_channel(256);
     let (process, guest_input) = Process::start(qemu, &sender)?;
-    let Image { components, has_init, .. } = { image };
+    let Image { components, has_init, running, .. } = { image };
+    let swaps = running.map(|running| Swaps::start(running, control, watched, process.firmware_input()?, &sender));
+    let swaps = swaps.transpose()?;
     if let Some(listener) = debugger {
         let command = gdb::command(&components, listener.local_addr()?.port())?;
         sink.message(&format!("waiting for a debugger. In another terminal, run:\n{command}"));
@@ -146,7 +156,8 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
             thread::spawn(move || terminal::forward_keys(guest_input, &sender));
         }
     }
-    let session = Session::new(options, sink, process, Records::new(&components), resizer, ready);
+    let records = Records::new(&components, swaps.as_ref().map(|swaps| swaps.answers.clone()));
+    let session = Session::new(options, sink, process, records, resizer, ready);
     let mut finished = session.supervise(&events, &signals)?;
     drop(raw_mode);
 

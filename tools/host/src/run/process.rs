@@ -4,6 +4,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
 use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::sync::mpsc::SyncSender;
 use std::thread;
@@ -22,6 +23,10 @@ pub(super) enum Event {
     Closed,
     /// The user pressed a key that the policy service should get.
     ForPolicy(u8),
+    /// The firmware is about to start this ELF in the place of this service.
+    Successor(String, PathBuf),
+    /// Something to tell the user.
+    Notice(String),
     /// The user wants to know the keys.
     Help,
     /// The user wants to stop.
@@ -65,6 +70,11 @@ impl Process {
     /// Sends a byte to the firmware's UART. If the emulator has gone, the run is about to find out anyway.
     pub(super) fn tell_firmware(&mut self, byte: u8) {
         let _ = self.firmware.write_all(&[byte]);
+    }
+
+    /// Another way to write to that UART.
+    pub(super) fn firmware_input(&self) -> io::Result<UnixStream> {
+        self.firmware.try_clone()
     }
 
     pub(super) fn signal(&mut self, signal: i32) {

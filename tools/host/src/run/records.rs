@@ -1,7 +1,14 @@
 //! Reads the firmware's UART. A line is a log message, or a record: `@kind key=value ... text=the rest`.
 
+use std::path::PathBuf;
+use std::sync::mpsc::Sender;
+
+use baton_loader::INSTALLED;
+use baton_system::LOADER;
+
 use super::whereabouts::Locator;
 use crate::image::Component;
+use crate::payload::Placement;
 use crate::report::{Fault, Report};
 
 /// What a line meant to the run.
@@ -10,6 +17,8 @@ pub(super) enum Heard {
     /// The counts are up to date.
     Counts,
     Reboot,
+    /// It was for whoever is swapping a service, and has been passed on.
+    Loader,
     /// Something to tell the user.
     Message(String),
 }
@@ -19,16 +28,42 @@ pub(super) struct Records<'a> {
     pub report: Report,
     /// The report at the last reboot, when the firmware's counts went back to zero.
     earlier: Report,
-    locator: Locator<'a>,
+    /// The programs that each boot starts with.
+    components: &'a [Component],
+    locator: Locator,
+    /// Where the loader's answers go, if there is a loader.
+    swapper: Option<Sender<String>>,
+    /// The program that is about to be tried, and its fault if it has had one.
+    successor: Option<(Component, Option<Fault>)>,
 }
 
 impl<'a> Records<'a> {
-    pub(super) fn new(components: &'a [Component]) -> Self {
+    pub(super) fn new(components: &'a [Component], swapper: Option<Sender<String>>) -> Self {
         Self {
             report: Report { version: Report::VERSION, ..Report::default() },
             earlier: Report::default(),
+            components,
             locator: Locator::new(components),
+            swapper,
+            successor: None,
         }
+    }
+
+    pub(super) fn expect_successor(&mut self, name: String, elf: PathBuf) {
+        self.successor = Some((Component { name, elf, placement: Placement::AsLinked }, None));
+    }
+
+    /// Passes an answer of the loader's on, with the fault that led to it.
+    fn loader_said(&mut self, mut text: String) {
+        match self.successor.take() {
+            Some((component, _)) if text == INSTALLED => {
+                *self.report.swaps.entry(component.name.clone()).or_default() += 1;
+                self.locator.replace(component);
+            }
+            Some((_, Some(fault))) => text += &format!(": {fault}"),
+            _ => {}
+        }
+        self.swapper.iter().for_each(|swapper| _ = swapper.send(text.clone()));
     }
 
     pub(super) fn read(&mut self, line: &str) -> Heard {
@@ -42,7 +77,13 @@ impl<'a> Records<'a> {
                 Heard::Counts
             }
             "@fault" => {
-                let fault = self.fault(fields, text);
+                let mut fault = Self::fault(fields, text);
+                // A successor that is rejected has never been the service, so this is no fault of the run's.
+                if let Some((component, slot)) = self.successor.as_mut().filter(|_| fault.action == "reject") {
+                    Locator::new(std::slice::from_ref(component)).locate(slot.insert(fault));
+                    return Heard::Loader;
+                }
+                self.locator.locate(&mut fault);
                 let message = fault.to_string();
                 self.report.faults.push(fault);
                 Heard::Message(message)
@@ -52,10 +93,17 @@ impl<'a> Records<'a> {
             }
             "@reboot" => {
                 self.report.reboots += 1;
-                self.earlier = self.report.clone();
+                (self.earlier, self.locator) = (self.report.clone(), Locator::new(self.components));
                 Heard::Reboot
             }
-            "@state" => Heard::Message(text.unwrap_or_default()),
+            "@state" if self.swapper.is_some() && fields.clone().eq([("service", LOADER)]) => {
+                self.loader_said(text.unwrap_or_default());
+                Heard::Loader
+            }
+            "@state" => {
+                let speakers = fields.filter(|&(key, _)| key == "service").map(|(_, name)| format!("{name}: "));
+                Heard::Message(speakers.chain(text).collect())
+            }
             _ => Heard::Message(line.to_owned()),
         }
     }
@@ -75,7 +123,7 @@ impl<'a> Records<'a> {
         *total = before.saturating_add(value);
     }
 
-    fn fault<'f>(&mut self, fields: impl Iterator<Item = (&'f str, &'f str)>, text: Option<String>) -> Fault {
+    fn fault<'f>(fields: impl Iterator<Item = (&'f str, &'f str)>, text: Option<String>) -> Fault {
         let mut fault = Fault { text, ..Fault::default() };
         for (key, value) in fields {
             match key {
@@ -88,7 +136,6 @@ impl<'a> Records<'a> {
                 _ => {}
             }
         }
-        self.locator.locate(&mut fault);
         fault
     }
 }
@@ -103,7 +150,7 @@ mod tests {
 
     #[test]
     fn counts_replace_each_other_and_add_up_over_a_reboot() {
-        let mut records = Records::new(&[]);
+        let mut records = Records::new(&[], None);
         for line in ["@counts switches=1 calls.vgic=5", "@counts switches=3 calls.vgic=7", "@reboot"] {
             records.read(line);
         }
@@ -114,7 +161,7 @@ mod tests {
 
     #[test]
     fn a_panic_message_is_not_read_as_fields() {
-        let mut records = Records::new(&[]);
+        let mut records = Records::new(&[], None);
         records.read(
             "@fault service=policy cause=panic pc=0x40 lr=0x0 address=0x0 action=disable text=a service=b text=c",
         );
@@ -124,7 +171,7 @@ mod tests {
 
     #[test]
     fn a_log_line_cannot_pass_for_a_record() {
-        let mut records = Records::new(&[]);
+        let mut records = Records::new(&[], None);
         assert_eq!(records.read("WARN policy: @halt text=no"), Heard::Message("WARN policy: @halt text=no".into()));
         assert_eq!(records.report.halt, None);
     }

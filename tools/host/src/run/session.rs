@@ -118,6 +118,8 @@ impl<'a> Session<'a> {
                     self.sink.message("there is no firmware to ask in --mode native");
                 }
                 Ok(Event::ForPolicy(key)) => self.process.tell_firmware(key),
+                Ok(Event::Successor(service, elf)) => self.records.expect_successor(service, elf),
+                Ok(Event::Notice(text)) => self.sink.message(&text),
                 Ok(Event::Help) => self.sink.message(terminal::KEYS),
                 // Status 0 would say that the command had succeeded.
                 Ok(Event::Quit) if self.options.guest.exec.is_some() => self.stop(End::Signal(libc::SIGINT as u8)),
@@ -177,7 +179,7 @@ impl<'a> Session<'a> {
         match self.records.read(line) {
             Heard::Message(message) => self.sink.message(&message),
             Heard::Reboot if self.panicked.is_some() => self.stop(End::Panic),
-            Heard::Reboot => {}
+            Heard::Reboot | Heard::Loader => {}
             Heard::Counts => {
                 if let Stage::AwaitingCounts(_) = self.stage {
                     self.terminate();

@@ -1,6 +1,7 @@
 //! Says where in its source a component faulted. Most of a service is inlined into a few symbols, so this reads the
 //! ELF's debug information, and looks past the libraries for the function that the component's author wrote.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::fs;
 use std::rc::Rc;
@@ -24,21 +25,25 @@ struct Place {
 }
 
 /// Finds faults in the components of an image. A service may fault again and again, so each ELF is read only once.
-pub(super) struct Locator<'a> {
-    components: &'a [Component],
-    opened: BTreeMap<&'a str, Option<Symbols>>,
-}
+pub(super) struct Locator(BTreeMap<String, (Component, OnceCell<Option<Symbols>>)>);
 
-impl<'a> Locator<'a> {
-    pub(super) fn new(components: &'a [Component]) -> Self {
-        Self { components, opened: BTreeMap::new() }
+impl Locator {
+    pub(super) fn new(components: &[Component]) -> Self {
+        let mut locator = Self(BTreeMap::new());
+        components.iter().cloned().for_each(|component| locator.replace(component));
+        locator
+    }
+
+    /// From now on, this is the program of its name.
+    pub(super) fn replace(&mut self, component: Component) {
+        self.0.insert(component.name.clone(), (component, OnceCell::new()));
     }
 
     /// Fills in the function and the source line of `fault`, as far as the ELF tells. Without debug information, that
     /// is the name of a symbol.
-    pub(super) fn locate(&mut self, fault: &mut Fault) {
-        if let Some(component) = self.components.iter().find(|component| component.name == fault.service)
-            && let Some(symbols) = self.opened.entry(&component.name).or_insert_with(|| Symbols::open(component))
+    pub(super) fn locate(&self, fault: &mut Fault) {
+        if let Some((component, opened)) = self.0.get(&fault.service)
+            && let Some(symbols) = opened.get_or_init(|| Symbols::open(component))
         {
             symbols.locate(fault);
         }

@@ -1,6 +1,7 @@
 //! The guest's device tree. Ours and a user's both start as a description of devices, and then get the same CPUs,
 //! memory, PSCI and chosen nodes.
 
+mod cpufreq;
 mod cpus;
 mod devices;
 mod fit;
@@ -19,6 +20,7 @@ use dtoolkit::model::{DeviceTreeNode, DeviceTreeProperty};
 use dtoolkit::{Node, Property, ToPropertyValue};
 
 use crate::options::RunOptions;
+pub(crate) use cpufreq::Clocks;
 
 /// How every flattened tree starts.
 pub(crate) const MAGIC: &[u8] = b"\xd0\x0d\xfe\xed";
@@ -88,6 +90,11 @@ pub(crate) fn has_reset_controller(tree: &Tree) -> bool {
 
 /// The flattened tree for a run, from the user's if there is one.
 pub fn build(given: Option<Tree>, options: &RunOptions, boot: &Boot) -> Vec<u8> {
+    build_with(given, options, boot, None)
+}
+
+/// The same, with a clock for each CPU if it is to have one.
+pub(crate) fn build_with(given: Option<Tree>, options: &RunOptions, boot: &Boot, clocks: Option<&Clocks>) -> Vec<u8> {
     let system = &options.system;
     let mut tree = given.unwrap_or_else(|| devices::describe(system.board, &boot.hardware));
     let reserved = boot.hardware.reserved.iter().map(|span| MemoryReservation::new(span.base.into(), span.size.into()));
@@ -115,6 +122,7 @@ pub fn build(given: Option<Tree>, options: &RunOptions, boot: &Boot) -> Vec<u8> 
         }
     }
     root.add_child(chosen);
+    clocks.inspect(|clocks| clocks.describe(&mut tree));
     tree.to_dtb()
 }
 

@@ -17,6 +17,7 @@ use clap::value_parser;
 use serde::Serialize;
 
 use crate::batch::last_output;
+use crate::swaps::Swapper;
 use crate::table::grouped;
 use referee::{Goal, Referee, Verdict};
 
@@ -42,6 +43,9 @@ pub struct SoakArgs {
     /// Pass after this long under load instead [default in modes that do not switch: 60]
     #[arg(long, value_name = "N", conflicts_with = "switches", value_parser = value_parser!(u64).range(1..))]
     seconds: Option<u64>,
+    /// Also replace every service by its own program this many times, and do not pass before that is done
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    swaps: Option<u32>,
     /// Seeds the intervals, the load and the junk in a core that comes out of reset
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u32,
@@ -109,10 +113,11 @@ impl SoakArgs {
 
 /// Runs `baton soak`.
 pub fn run(args: SoakArgs) -> Result<()> {
-    let (goal, options) = (args.goal()?, args.run_options()?);
+    let (goal, mut options) = (args.goal()?, args.run_options()?);
     options.check_outputs(&args.report)?;
+    let swapper = args.swaps.map(|rounds| Swapper::new(&mut options, rounds)).transpose()?;
     let mut referee = Referee::new(goal, args.switching(), Duration::from_secs(args.patience));
-    let outcome = supervise(&options, goal, &mut referee)?;
+    let outcome = supervise(&options, goal, &mut referee, swapper)?;
 
     let failure = match &referee.verdict {
         Some(Verdict::Failed(why)) => Some(why.as_str()),
@@ -129,13 +134,16 @@ pub fn run(args: SoakArgs) -> Result<()> {
     if let Some(why) = failure {
         bail!("the soak failed after {progress}: {why}\n{}", last_output(&outcome));
     }
-    let work: Vec<_> = referee.work.iter().map(|(name, &count)| format!("{name} {}", grouped(count))).collect();
+    let work = referee.work.iter().map(|(name, &count)| format!("{name} {}", grouped(count)));
+    let swaps = outcome.report.swaps.iter().map(|(name, &count)| format!("swaps of {name} {}", grouped(count)));
+    let work = Vec::from_iter(work.chain(swaps));
     println!("The soak passed: {progress}, with no mismatch, oops, stall or fault.\n{}", work.join(", "));
     Ok(())
 }
 
 /// Runs the guest until `referee` has a verdict.
-fn supervise(options: &RunOptions, goal: Goal, referee: &mut Referee) -> Result<Outcome> {
+fn supervise(options: &RunOptions, goal: Goal, referee: &mut Referee, mut swapper: Option<Swapper>) -> Result<Outcome> {
+    referee.awaits_swaps = swapper.is_some();
     // Both wait for the first tick, so that neither covers set-up.
     let (mut began, mut progress) = (None, None);
     let outcome = run::steer(options, &mut |notice| {
@@ -143,6 +151,11 @@ fn supervise(options: &RunOptions, goal: Goal, referee: &mut Referee) -> Result<
             Notice::Line(line) => referee.line(line),
             Notice::Tick(report) => {
                 referee.tick(began.get_or_insert_with(Instant::now).elapsed(), report);
+                match swapper.as_mut().filter(|_| referee.is_under_load()).and_then(Swapper::poll) {
+                    Some(Ok(())) => referee.awaits_swaps = false,
+                    Some(Err(error)) => referee.fail(format!("{error:#}")),
+                    None => {}
+                }
                 let (done, total, unit) = match goal {
                     Goal::Switches(total) => (referee.switches(), total, "switches"),
                     Goal::Time(total) => (referee.time().as_secs(), total.as_secs(), "seconds"),

@@ -59,6 +59,8 @@ pub(super) struct Referee {
     last_switch: Duration,
     /// The guest's counts at the end of its latest round.
     pub(super) work: BTreeMap<String, u64>,
+    /// Whether services have yet to be replaced. Until they have been, no round can pass the soak.
+    pub(super) awaits_swaps: bool,
     pub(super) verdict: Option<Verdict>,
 }
 
@@ -75,8 +77,13 @@ impl Referee {
             is_starved: false,
             last_switch: Duration::ZERO,
             work: BTreeMap::new(),
+            awaits_swaps: false,
             verdict: None,
         }
+    }
+
+    pub(super) fn is_under_load(&self) -> bool {
+        self.start.is_some()
     }
 
     /// Switches since the load started.
@@ -115,7 +122,7 @@ impl Referee {
                 Goal::Switches(switches) => self.switches() >= switches,
                 Goal::Time(time) => self.time() >= time,
             };
-            if reached {
+            if reached && !self.awaits_swaps {
                 self.verdict.get_or_insert(Verdict::Passed);
             }
         }

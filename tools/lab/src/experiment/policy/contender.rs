@@ -7,7 +7,8 @@ use baton_host::{Cluster, RunOptions};
 use clap::ValueEnum;
 
 /// The stock policies that decide for themselves. `request` never moves, so it is big only.
-pub(super) const STOCK: [Policy; 4] = [Policy::Periodic, Policy::Governor, Policy::GovernorPerCpu, Policy::Frugal];
+pub(super) const STOCK: [Policy; 5] =
+    [Policy::Periodic, Policy::Governor, Policy::GovernorPerCpu, Policy::Frugal, Policy::Cpufreq];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Contender {
