@@ -130,6 +130,7 @@ impl Platform {
     /// How many CPUs the guest has.
     pub const fn vcpu_count(&self) -> usize {
         match self.mode {
+            Mode::Switch if self.cores[1] < self.cores[0] => self.cores[1] as usize,
             Mode::Switch => self.cores[0] as usize,
             Mode::Mp => self.cores[0] as usize + self.cores[1] as usize,
         }
@@ -145,8 +146,8 @@ impl Platform {
         core.place() < self.cores[core.cluster().index()]
     }
 
-    /// The core that runs `vcpu` when it is asked to be on `cluster`. In MP mode a vCPU has one core, whatever is
-    /// asked, and the boot cluster's come first.
+    /// The core that runs `vcpu` when it is asked to be on `cluster`, unless a spare has replaced it. In MP mode a vCPU
+    /// has one core, whatever is asked, and the boot cluster's come first.
     pub const fn core_for(&self, vcpu: VcpuId, cluster: ClusterId) -> CoreId {
         let (index, first) = (vcpu.index() as u8, self.cores[self.boot_cluster.index()]);
         match self.mode {

@@ -16,7 +16,9 @@ mod transfer;
 use core::hash::{Hash, Hasher};
 use ipc::protocol::context::Request;
 use ipc::state::{Format, Tape};
-use ipc::{CoreId, Event, Kernel, MAX_CORES, MAX_VCPUS, Moved, Need, Origin, Platform, Reply, Service, Setup, VcpuId};
+use ipc::{
+    CoreId, Event, Kernel, MAX_CORES, MAX_VCPUS, Moved, Need, Origin, Platform, Reply, Service, Set, Setup, VcpuId,
+};
 use migration::Round;
 use patience::Patience;
 use state::{Core, Life, Vcpu};
@@ -41,6 +43,8 @@ pub struct ContextManager {
     platform: Platform,
     vcpus: [Vcpu; MAX_VCPUS],
     cores: [Core; MAX_CORES],
+    /// The cores that the larger cluster has over. Each stays off until it replaces one that did not wake.
+    spares: Set<CoreId>,
     /// The migration under way.
     round: Option<Round>,
     /// Until the guest boots: a core that must come up first. Every subscriber to
@@ -65,6 +69,7 @@ impl Hash for ContextManager {
             platform: _,
             vcpus,
             cores,
+            spares,
             round,
             survey,
             quiet_until,
@@ -73,7 +78,7 @@ impl Hash for ContextManager {
             asked_again,
             switches: _,
         } = self;
-        (vcpus, cores, round, survey, quiet_until, alarm, has_faulted, asked_again).hash(hasher);
+        (vcpus, cores, spares, round, survey, quiet_until, alarm, has_faulted, asked_again).hash(hasher);
     }
 }
 
@@ -83,13 +88,16 @@ impl Service for ContextManager {
 
     fn start(_: &mut impl Kernel, setup: &Setup) -> Self {
         let platform = setup.platform;
-        let mut vcpus = [Vcpu::off(platform.boot_cluster); MAX_VCPUS];
+        let mut vcpus: [Vcpu; MAX_VCPUS] =
+            core::array::from_fn(|index| Vcpu::off(&platform, VcpuId::from_index(index)));
         vcpus[VcpuId::BOOT.index()].life = Life::Booting;
         let cores = [Core::OFF; MAX_CORES];
+        let is_spare = |core: &CoreId| platform.has_core(*core) && usize::from(core.place()) >= platform.vcpu_count();
         Self {
             platform,
             vcpus,
             cores,
+            spares: (0..MAX_CORES).map(CoreId::from_index).filter(is_spare).collect(),
             round: None,
             survey: None,
             quiet_until: 0,
@@ -199,7 +207,7 @@ impl ContextManager {
         log::debug!("vCPU {} is off", vcpu.index());
         self.vcpus[vcpu.index()].life = Life::Off;
         self.cores[here.index()] = Core::SPENT;
-        let twin = &mut self.cores[self.platform.core_for(vcpu, here.cluster().other()).index()];
+        let twin = &mut self.cores[self.vcpus[vcpu.index()].cores[here.cluster().other().index()].index()];
         // One that still seems to hold the vCPU is about to report the hand-over, and must not be counted on to stay up.
         if matches!(twin, Core::Pulling | Core::Holding) {
             *twin = Core::SPENT;

@@ -1,6 +1,7 @@
 //! Requests to move vCPUs. One round of moves runs at a time. A request that the round already satisfies joins it, and
 //! any other is told to try again, so there is no queue to overflow and no request is half served.
 
+use crate::patience::Patience;
 use crate::state::{Core, Life};
 use crate::{ContextManager, POWER, TIMER, VCPUS};
 use ipc::protocol::context::Migration;
@@ -34,6 +35,10 @@ impl ContextManager {
             None if now >= self.quiet_until && self.vcpus[VcpuId::BOOT.index()].life != Life::Booting => {
                 let mut is_change = false;
                 for (vcpu, to) in moves() {
+                    if self.vcpus[vcpu.index()].home != to {
+                        // Time spent waiting for its other core does not count against this one.
+                        self.vcpus[vcpu.index()].patience = Patience::FULL;
+                    }
                     is_change |= core::mem::replace(&mut self.vcpus[vcpu.index()].home, to) != to;
                 }
                 self.switches = self.switches.wrapping_add(is_change.into());

@@ -29,9 +29,12 @@ impl ContextManager {
     #[inline(never)]
     pub(crate) fn reconcile(&mut self, kernel: &mut impl Kernel, here: CoreId, now: u64) {
         let mut pass = Pass { here, now, wanted: Set::<CoreId>::EMPTY, alarm: u64::MAX };
-        if let Some((core, mut patience)) = self.survey {
-            let waiting = self.wait_for(kernel, &mut pass, core, &mut patience);
-            self.survey = waiting.then_some((core, patience));
+        while let Some((core, mut patience)) = self.survey {
+            if self.wait_for(kernel, &mut pass, core, &mut patience) {
+                self.survey = Some((core, patience));
+                break;
+            }
+            self.survey = self.replace(VcpuId::BOOT, core).map(|spare| (spare, Patience::FULL));
         }
         for vcpu in self.platform.vcpus().iter() {
             self.advance(kernel, &mut pass, vcpu);
@@ -63,7 +66,9 @@ impl ContextManager {
                 if self.wait_for(kernel, pass, core, &mut patience) {
                     return self.vcpus[id.index()].patience = patience;
                 }
-                self.give_up(id, core);
+                if self.replace(id, core).is_none() {
+                    self.give_up(id, core);
+                }
                 self.advance(kernel, pass, id);
             }
         }
@@ -113,6 +118,16 @@ impl ContextManager {
         const NO_MACHINE_TYPE: u32 = u32::MAX;
         VCPUS.write(kernel, GuestRegister(1), NO_MACHINE_TYPE);
         VCPUS.write(kernel, GuestRegister(2), self.platform.device_tree);
+    }
+
+    /// Gives `id` a spare in place of `core`, for good, if that cluster has one left.
+    fn replace(&mut self, id: VcpuId, core: CoreId) -> Option<CoreId> {
+        let spare = self.spares.iter().find(|spare| spare.cluster() == core.cluster())?;
+        log::warn!("core {spare} takes its place");
+        let vcpu = &mut self.vcpus[id.index()];
+        (vcpu.cores[core.cluster().index()], vcpu.patience) = (spare, Patience::FULL);
+        self.spares.remove(spare);
+        Some(spare)
     }
 
     /// A vCPU that is running stays where it is. One that is starting tries its other core, if it has one.
@@ -165,12 +180,7 @@ impl ContextManager {
     }
 
     fn serves_a_starting_vcpu(&self, core: CoreId) -> bool {
-        let is_starting = |vcpu: &VcpuId| matches!(self.vcpus[vcpu.index()].life, Life::Starting(_));
-        self.platform
-            .vcpus()
-            .iter()
-            .filter(is_starting)
-            .any(|vcpu| self.platform.core_for(vcpu, core.cluster()) == core)
+        self.vcpus.iter().any(|vcpu| matches!(vcpu.life, Life::Starting(_)) && vcpu.cores.contains(&core))
     }
 
     pub(crate) fn trace(&self, kernel: &mut impl Kernel, message: &str) {

@@ -2,7 +2,7 @@
 
 use crate::ContextManager;
 use crate::patience::Patience;
-use ipc::{ClusterId, CoreId, Entry, VcpuId};
+use ipc::{ClusterId, CoreId, Entry, Platform, VcpuId};
 
 /// Whether a vCPU is on, as PSCI sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,13 +22,16 @@ pub struct Vcpu {
     pub life: Life,
     /// The cluster that it should be in, now or when it is next on.
     pub home: ClusterId,
+    /// The core that runs it in each cluster. In MP mode both are its only one.
+    pub cores: [CoreId; 2],
     /// With the core that it is waiting for.
     pub patience: Patience,
 }
 
 impl Vcpu {
-    pub const fn off(home: ClusterId) -> Self {
-        Self { life: Life::Off, home, patience: Patience::FULL }
+    pub fn off(platform: &Platform, id: VcpuId) -> Self {
+        let cores = ClusterId::ALL.map(|cluster| platform.core_for(id, cluster));
+        Self { life: Life::Off, home: platform.boot_cluster, cores, patience: Patience::FULL }
     }
 }
 
@@ -90,8 +93,8 @@ impl ContextManager {
 
     /// The core that `vcpu` is waiting for, if any.
     pub(crate) fn awaited_core(&self, vcpu: VcpuId) -> Option<CoreId> {
-        let Vcpu { life, home, .. } = self.vcpus[vcpu.index()];
-        let core = self.platform.core_for(vcpu, home);
+        let Vcpu { life, home, cores, .. } = self.vcpus[vcpu.index()];
+        let core = cores[home.index()];
         match life {
             Life::Booting | Life::Starting(_) => Some(core),
             Life::On(current) if current != core => Some(core),

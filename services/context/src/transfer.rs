@@ -8,14 +8,27 @@ use ipc::{ClusterId, CoreId, Entry, Kernel};
 
 impl ContextManager {
     pub(crate) fn carry(&mut self, kernel: &mut impl Kernel, tape: &mut Tape) {
-        let Self { platform: _, vcpus, cores, round, survey, quiet_until, alarm, has_faulted, asked_again, switches } =
-            self;
+        let Self {
+            platform: _,
+            vcpus,
+            cores,
+            spares,
+            round,
+            survey,
+            quiet_until,
+            alarm,
+            has_faulted,
+            asked_again,
+            switches,
+        } = self;
         for vcpu in vcpus {
             vcpu.life = life(tape, vcpu.life);
             vcpu.home = ClusterId::ALL[tape.word(vcpu.home as u32) as usize % 2];
+            tape.carry(&mut vcpu.cores);
             vcpu.patience.carry(tape);
         }
         cores.iter_mut().for_each(|state| *state = core(tape, *state));
+        tape.carry(spares);
         tape.option(round, Round::carry);
         tape.option(survey, |(core, patience), tape| {
             tape.carry(core);

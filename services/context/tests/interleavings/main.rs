@@ -47,7 +47,7 @@ impl Machine {
 
 fn platforms() -> impl Strategy<Value = Platform> {
     (1..=4u8, 1..=4u8, any::<[bool; 3]>()).prop_map(|(big, little, [mp, boot_little, delay])| Platform {
-        cores: [big, if mp { little } else { big }],
+        cores: [big, little],
         mode: if mp { Mode::Mp } else { Mode::Switch },
         boot_cluster: ClusterId::ALL[usize::from(boot_little)],
         flush_delay: if delay { 50_000 } else { 0 },
@@ -138,6 +138,23 @@ fn a_vcpu_whose_core_never_wakes_stays_and_the_others_move() {
     let dead = [CoreId::new(ClusterId::Little, 1)].into_iter().collect();
     let mut machine = Machine::with_all_on(Platform { cores: [2, 2], ..Platform::DEFAULT }, dead);
     assert_eq!(machine.hvc_1(CoreId::new(ClusterId::Big, 1)), Reply::Done);
+    machine.drain();
+    assert_eq!(machine.clusters(), [Some(ClusterId::Little), Some(ClusterId::Big)]);
+}
+
+#[test]
+fn spares_replace_dead_cores_until_none_is_left() {
+    let little = |place| CoreId::new(ClusterId::Little, place);
+    for (dead, expected) in [(&[1][..], [little(0), little(2)]), (&[0, 2], [little(3), little(1)])] {
+        let dead = dead.iter().copied().map(little).collect();
+        let mut machine = Machine::with_all_on(Platform { cores: [2, 4], ..Platform::DEFAULT }, dead);
+        machine.hvc_1(BIG);
+        machine.drain();
+        assert_eq!([0, 1].map(|vcpu| machine.running_on(VcpuId::from_index(vcpu))), expected.map(Some));
+    }
+    let mut machine =
+        Machine::with_all_on(Platform { cores: [2, 3], ..Platform::DEFAULT }, [1, 2].map(little).into_iter().collect());
+    machine.hvc_1(BIG);
     machine.drain();
     assert_eq!(machine.clusters(), [Some(ClusterId::Little), Some(ClusterId::Big)]);
 }

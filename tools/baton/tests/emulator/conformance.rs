@@ -116,6 +116,22 @@ fn a_core_that_never_wakes_leaves_its_vcpu_running() {
 }
 
 #[test]
+fn unequal_clusters_switch_and_leave_their_spare_cores_off() {
+    for (cores, used) in [("2+3", &[true, true, true, true, false][..]), ("4+1", &[true, false, false, false, true])] {
+        let options = format!("--cores {cores} --switch-every never --deterministic --check-caches");
+        let run = conforms(&options, "target=a15 cases=identity,psci,switch,gic.sgi-stream", &["MP mode", "more CPUs"]);
+        assert_eq!(Vec::from_iter(run.report().cores.iter().map(|core| core.resets > 0)), used, "{run}");
+    }
+}
+
+#[test]
+fn a_spare_replaces_a_core_that_never_wakes() {
+    let options = "--cores 1+2 --switch-every never --deterministic --check-caches --model dead-cores=0x10";
+    let run = conforms(options, "target=a15 cases=identity,context.vfp", &[]);
+    assert!(run.report().cores[2].resets > 5 && run.stderr.contains("0x101 takes its place"), "{run}");
+}
+
+#[test]
 fn a_reset_in_the_middle_of_switching_starts_afresh() {
     for (board, mode) in [(&VE, "switch --switch-every never"), (&VIRT, "switch --switch-every never"), (&VE, "native")]
     {

@@ -89,11 +89,10 @@ fn a_file_that_unpacks_past_the_limit() {
 
 #[test]
 fn options_that_cannot_work() {
-    let cases: [(&[&str], &str); 12] = [
+    let cases: [(&[&str], &str); 11] = [
         (&["--append", &"x".repeat(1024)], "command line is too long"),
         (&["--cores", "5+4"], "1 to 4"),
         (&["--cores", "0+1"], "1 to 4"),
-        (&["--cores", "2+3"], "must be equal"),
         (&["--memory", "2G"], "2040M"),
         (&["--switch-every", "10"], "10000"),
         (&["--switch-every", "never", "--policy", "governor"], "needs a period"),

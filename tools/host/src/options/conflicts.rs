@@ -13,13 +13,6 @@ impl RunOptions {
     /// Refuses a combination that cannot work, or in which an option would be ignored.
     pub(crate) fn check(&self) -> Result<()> {
         let (system, emulator) = (&self.system, &self.emulator);
-        let cores = system.cores;
-        if system.mode == Mode::Switch && cores.big != cores.little {
-            refuse!(
-                "--cores {cores}: switching pairs each big core with a LITTLE one, so the clusters must be equal; \
-                 --mode mp runs on unequal clusters"
-            );
-        }
         if system.switch_every == Period::Never
             && ![Policy::Request, Policy::Cpufreq].contains(&system.effective_policy())
         {

@@ -71,6 +71,14 @@ fn on_2_2_with_three_requests_and_a_dead_core() {
 }
 
 #[test]
+fn on_unequal_clusters_with_a_dead_core() {
+    let budget = Budget { requests: Some(2), ..ONE_OF_EACH };
+    holds(Bounds { cores: [1, 2], boot_cluster: ClusterId::Little, budget, ..TWO_AND_TWO });
+    let budget = Budget { requests: Some(3), deaths: 1, ..NOTHING_GOES_WRONG };
+    holds(Bounds { cores: [3, 2], budget, ..TWO_AND_TWO });
+}
+
+#[test]
 fn in_mp_mode_on_2_1_with_two_requests() {
     let budget = Budget { requests: Some(2), ..ONE_OF_EACH };
     holds(Bounds { cores: [2, 1], mode: Mode::Mp, budget, ..TWO_AND_TWO });

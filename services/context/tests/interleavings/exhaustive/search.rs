@@ -124,11 +124,16 @@ impl Search {
 /// At rest, the vCPUs that are on run where they should, all else is powered off, and new requests are taken.
 fn is_as_promised(state: &State) -> bool {
     let (machine, world) = (&state.machine, &state.machine.world);
-    let has_died = |cluster| world.board.dead.iter().any(|core| core.cluster() == cluster);
+    let is_short_of_cores = |cluster: ClusterId| {
+        let dead = world.board.dead.iter().filter(|core| core.cluster() == cluster).count();
+        usize::from(world.platform.cores[cluster.index()]) - dead < world.platform.vcpu_count()
+    };
     let vcpu_is_right = |vcpu: VcpuId| match (machine.running_on(vcpu), state.promised) {
         (None, _) => !state.on.contains(vcpu) && world.vcpus[vcpu.index()].status.core().is_none(),
-        (Some(core), Some(promised)) if !has_died(core.cluster().other()) => {
-            state.on.contains(vcpu) && core == world.platform.core_for(vcpu, promised[vcpu.index()])
+        (Some(core), Some(promised))
+            if world.platform.mode == Mode::Switch && !is_short_of_cores(core.cluster().other()) =>
+        {
+            state.on.contains(vcpu) && core.cluster() == promised[vcpu.index()]
         }
         (Some(_), _) => state.on.contains(vcpu),
     };
