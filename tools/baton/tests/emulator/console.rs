@@ -109,10 +109,11 @@ fn a_command_is_heard_whatever_the_console_and_finds_what_any_small_linux_has() 
 #[ignore = "slow: boots twice, the second time through the decompressor"]
 fn a_panic_hands_over_to_the_crash_kernel() {
     let command = r#"mkdir -p /crash/dev; cd /crash; cp /baton/busybox .; cp -a /dev/console dev
-        printf '%s\n' '#!/busybox sh' 'mkdir /proc; mount -t proc - /proc; sleep 6' \
+        printf '%s\n' '#!/busybox sh' '/busybox mkdir /proc; /busybox mount -t proc - /proc; sleep 6' \
             'echo "dump: $(head -c 4 /proc/vmcore | tail -c 3)"; stty -echo; poweroff -f' >init
         chmod +x init; find . | cpio -o -H newc >/crash.cpio
-        kexec -p /zImage --initrd=/crash.cpio --append='console=ttyAMA0 quiet maxcpus=1 cryptomgr.notests' &&
+        # Debian 12's kexec leaves too little room for Debian's kernel to unpack in.
+        kexec --image-size=0x2400000 -p /zImage --initrd=/crash.cpio --append='console=ttyAMA0 quiet maxcpus=1 cryptomgr.notests' &&
             echo c >/proc/sysrq-trigger"#;
     let kernel = format!("{}=/zImage", baton_host::linux::kernel().unwrap().display());
     let run =
@@ -151,4 +152,31 @@ fn a_hang_gives_status_124_and_a_report_with_the_counts() {
     let run = baton(["run", "--cores", "1+1", "--timeout", "8", "--kernel"]).arg(hang).run();
     let report = run.expect_status(124).report();
     assert!(report.switches > 0 && report.cores[1].resets > 1, "{report:?}");
+    assert!(run.stderr.contains("CPU 0 is in SVC mode at pc 0x80008000") && run.stderr.contains("no abort"), "{run}");
+}
+
+#[test]
+fn a_binary_runs_where_it_was_linked_and_elsewhere_the_time_out_says_where_it_went() {
+    // ldr pc, [pc, #-4]; .word BASE + 8; then PSCI SYSTEM_OFF.
+    let folder = scratch();
+    let program =
+        |base: u32| [0xe51f_f004, base + 8, 0xe300_0008, 0xe348_0400, 0xe160_0070].map(u32::to_le_bytes).concat();
+    fs::write(folder.path().join("high"), program(0x9000_0000)).unwrap();
+    fs::write(folder.path().join("low"), program(0x2000_0000)).unwrap();
+    let bare = |options: &str| baton(["run"]).args(options.split(' ')).current_dir(&folder).run();
+    bare("--cores 1+1 --kernel high --load-address 0x90000000").expect_clean();
+    for machine in ["--boot-cluster little", "--board virt"] {
+        let run = bare(&format!("--cores 2+2 --kernel low --timeout 2 --switch-every never {machine}"));
+        let lines =
+            ["CPU 0 is in Abort mode at pc 0x0000000c", "last prefetch abort was at 0x0000000c", "CPU 1 is off"];
+        assert!(lines.iter().all(|line| run.expect_status(124).stderr.contains(line)), "{run}");
+    }
+}
+
+#[test]
+fn a_time_out_names_the_function_of_each_cpu() {
+    let run = baton(["run", "--cores=1+1", "--timeout", "3", "--append=switches=1000000", "--kernel"]);
+    let run = run.arg(example("baton-bare", "working-set")).run();
+    let line = run.expect_status(124).stderr.lines().find(|line| line.contains("CPU 0 is in")).unwrap_or_default();
+    assert!(line.split(", lr").next().unwrap().contains("+0x"), "{run}");
 }

@@ -12,6 +12,7 @@ mod conformance;
 mod console;
 mod containment;
 mod debugging;
+mod devices;
 mod disk;
 mod experiments;
 mod hosts;

@@ -41,6 +41,7 @@ impl Image {
         let Payload { kernel, mut initrd, mut tree, command_line } = Payload::load(options)?;
         let firmware = Firmware::choose(options, tree.as_ref())?;
         let clocks = firmware.system().map(|system| tree::Clocks::of(options, system)).transpose()?.flatten();
+        tree::virtio::check(options, &firmware.hardware(options))?;
 
         let dram = options.system.board.dram;
         let kernel = match kernel {

@@ -14,6 +14,7 @@ use archive::Archive;
 
 const INIT: &str = include_str!("../../../../payload/initramfs/init");
 const BL: &str = include_str!("../../../../payload/initramfs/bl");
+const DEVICES: &str = include_str!("../../../../payload/initramfs/devices");
 const ROOT: &str = include_str!("../../../../payload/initramfs/root");
 
 /// What is behind the guest's console, which the default init adapts to.
@@ -59,6 +60,13 @@ pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -
         }
     };
     settings += &modules::add(&mut archive, options, has_ramdisk)?;
+    let devices = &options.devices;
+    if devices.attached().next().is_some() {
+        archive.add("baton/devices", DEVICES);
+        let share = devices.share.as_ref().map_or("", |_| if devices.share_writable { "rw" } else { "ro" });
+        settings += &format!("share={share} net={} display={}\n", devices.net.is_some(), devices.display.is_some());
+        settings += &format!("screenshot={}\n", devices.screenshot.is_some());
+    }
     archive.add("baton/settings", settings);
 
     for package in &guest.packages {

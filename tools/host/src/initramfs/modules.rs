@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::archive::Archive;
 use crate::boards;
 use crate::linux::Modules;
-use crate::options::{Policy, RunOptions};
+use crate::options::{Policy, RunOptions, Virtio};
 
 const MODPROBE: &str = include_str!("../../../../payload/initramfs/modprobe");
 /// ext4 reads ext2 and ext3 too, and finds its checksum by name. These are loaded at once, so that a root that has no
@@ -32,6 +32,14 @@ pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool
     at_once.extend(has_ramdisk.then_some("loop"));
     if options.system.policy == Some(Policy::Cpufreq) {
         at_once.extend(CPUFREQ);
+    }
+    for device in options.devices.attached() {
+        at_once.extend(match device {
+            Virtio::Share => &["virtio_mmio", "9pnet_virtio", "9p"][..],
+            Virtio::Network => &["virtio_mmio", "virtio_net"],
+            Virtio::Screen => &["virtio_mmio", "virtio_gpu"],
+            Virtio::Keyboard | Virtio::Pointer => &["virtio_input", "evdev"],
+        });
     }
 
     if !at_once.is_empty() {

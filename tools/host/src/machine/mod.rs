@@ -1,6 +1,7 @@
 //! How each board is emulated: which QEMU, and with what command line.
 
 mod arguments;
+mod devices;
 mod interface;
 mod ve;
 mod virt;
@@ -38,6 +39,7 @@ pub(crate) fn command(emulator: &Path, options: &RunOptions, image: &Image, fold
         qemu.arg("-no-reboot");
     }
     of(board).configure(&mut qemu, options, image, folder)?;
+    devices::attach(&mut qemu, &options.devices);
     // QEMU puts a disk's overlay here.
     qemu.env("TMPDIR", folder);
     Ok(qemu)

@@ -49,6 +49,10 @@ impl Machine for Ve {
         }
         let file = folder.join("image.elf");
         image.write(&file)?;
+        if let Some(home) = options.devices.display.and(self.emulator()?.parent()) {
+            // The VNC server's key map lies beside the program.
+            qemu.arg("-L").arg(home);
+        }
         qemu.arg("-M").arg(machine.finish()).arg("-kernel").arg(file);
         if let Some(drive) = drive(options, folder)? {
             qemu.arg("-drive").arg(drive.set("if", "sd").finish());

@@ -42,7 +42,8 @@ impl RunOptions {
         if emulator.deterministic && emulator.is_timed() {
             refuse!("--deterministic counts one tick per instruction, and --timing does not; it is deterministic too");
         }
-        self.check_outputs([&emulator.report, &emulator.trace].into_iter().flatten())
+        self.devices.check()?;
+        self.check_outputs([&self.devices.screenshot, &emulator.report, &emulator.trace].into_iter().flatten())
     }
 
     /// Refuses an output file that could not be written, that is one of the inputs, or that is named twice.

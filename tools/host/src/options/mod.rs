@@ -1,6 +1,7 @@
 //! The options of `baton run` and `baton image`.
 
 mod conflicts;
+mod devices;
 mod platform;
 mod timing;
 mod values;
@@ -15,6 +16,8 @@ use clap::{Args, Command, FromArgMatches};
 
 use crate::Refusal;
 pub use conflicts::is_one_file;
+pub use devices::{DeviceOptions, Forward, Network};
+pub(crate) use devices::{FIRST_VNC_PORT, Virtio};
 pub use timing::ProfileFile;
 pub use values::{Cluster, Cores, GuestFile, LogLevel, Mode, Period, Policy, Target, Topology, board};
 use values::{address, assignment, memory, number, package, seconds};
@@ -28,6 +31,9 @@ pub struct RunOptions {
     /// The guest.
     #[command(flatten)]
     pub guest: GuestOptions,
+    /// The devices that it only has when asked for.
+    #[command(flatten)]
+    pub devices: DeviceOptions,
     /// The emulator, and what is recorded.
     #[command(flatten)]
     pub emulator: EmulatorOptions,

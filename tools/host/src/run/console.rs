@@ -30,6 +30,8 @@ pub(super) enum Guest {
 #[derive(Default)]
 pub(super) struct Console {
     pub guest: Guest,
+    /// Whether init has left it to the host to turn the machine off.
+    pub is_done: bool,
     /// What may be the start of a message.
     held: Vec<u8>,
     /// Output after init has finished, which is normally just Linux saying that it powers off.
@@ -64,6 +66,10 @@ impl Console {
         let message = String::from_utf8_lossy(&self.held[MESSAGE_START.len()..self.held.len() - MESSAGE_END.len()]);
         self.guest = match (&*message, message.strip_prefix("exit=").map(str::parse)) {
             ("ready", _) => Guest::Ready,
+            ("off", _) => {
+                self.is_done = true;
+                self.guest
+            }
             ("failed", _) => Guest::Failed,
             (_, Some(Ok(status))) => Guest::Exited(status),
             _ => return false,

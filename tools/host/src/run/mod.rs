@@ -3,8 +3,11 @@
 mod console;
 mod end;
 mod gdb;
+mod probe;
 mod process;
 mod records;
+mod remote;
+mod screen;
 mod session;
 mod signals;
 mod sinks;
@@ -13,6 +16,7 @@ mod terminal;
 mod whereabouts;
 
 use std::io::{self, IsTerminal};
+use std::net::Ipv4Addr;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::mpsc;
@@ -30,10 +34,12 @@ use crate::swap::control::Control;
 use crate::swap::watch::Watched;
 use crate::{Report, boards, machine};
 pub use end::End;
+use probe::Probe;
 use process::Process;
 pub use process::die_with_caller;
 use records::Records;
-use session::{Finished, Session, Sink};
+use screen::Camera;
+use session::{Attachments, Finished, Session, Sink};
 use sinks::{Captured, Standard};
 use swaps::Swaps;
 use terminal::{RawMode, Resizer};
@@ -123,13 +129,19 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
         sink.message(&format!("{qemu:?}"));
     }
     let debugger = options.emulator.gdb.then(|| gdb::listen(&mut qemu)).transpose()?;
+    let probe = Probe::prepare(&mut qemu, options, &image, folder.path());
     let can_resize = image.has_init && boards::of(options.system.board).resizer.is_some();
     let resizer =
         (can_resize && matches!(input, Input::Terminal { .. })).then(|| Resizer::attach(&mut qemu)).transpose()?;
 
     let signals = signals::Watch::start();
     let (sender, events) = mpsc::sync_channel(256);
+    let camera =
+        options.devices.screenshot.as_ref().map(|file| Camera::attach(&mut qemu, file, &sender)).transpose()?;
     let (process, guest_input) = Process::start(qemu, &sender)?;
+    if let Some(port) = options.devices.display {
+        sink.message(&format!("the screen is at vnc://{}:{port}", Ipv4Addr::LOCALHOST));
+    }
     let Image { components, has_init, running, .. } = { image };
     let swaps = running.map(|running| Swaps::start(running, control, watched, process.firmware_input()?, &sender));
     let swaps = swaps.transpose()?;
@@ -157,7 +169,7 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
         }
     }
     let records = Records::new(&components, swaps.as_ref().map(|swaps| swaps.answers.clone()));
-    let session = Session::new(options, sink, process, records, resizer, ready);
+    let session = Session::new(options, sink, process, records, Attachments { probe, resizer, camera }, ready);
     let mut finished = session.supervise(&events, &signals)?;
     drop(raw_mode);
 
@@ -189,10 +201,10 @@ fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> R
 }
 
 /// Settles how the run ended, now that the model has had its say, and tells the user if that was badly.
-fn conclude(Finished { end, report, .. }: &mut Finished, sink: &mut dyn Sink) {
+fn conclude(Finished { end, report, cpus, .. }: &mut Finished, sink: &mut dyn Sink) {
     match end {
         End::Panic => sink.message("the guest panicked, or did not do what it was asked to"),
-        End::Timeout => sink.message("the time ran out"),
+        End::Timeout => sink.message(&cpus.iter().fold("the time ran out".to_owned(), |text, cpu| text + "\n  " + cpu)),
         _ => {}
     }
     for violation in report.violations.iter().take(VIOLATIONS_SHOWN) {

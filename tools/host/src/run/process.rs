@@ -78,11 +78,11 @@ impl Process {
     }
 
     pub(super) fn signal(&mut self, signal: i32) {
-        // SAFETY: kill takes no pointers, and the id stays the child's until `wait` consumes this value.
+        // SAFETY: kill takes no pointers, and the id stays the child's until `wait`, which ends the session.
         unsafe { libc::kill(self.child.id() as i32, signal) };
     }
 
-    pub(super) fn wait(mut self) -> io::Result<ExitStatus> {
+    pub(super) fn wait(&mut self) -> io::Result<ExitStatus> {
         self.child.wait()
     }
 }

@@ -7,8 +7,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 
 use super::console::{Console, Guest};
+use super::probe::Probe;
 use super::process::{Event, OUTPUTS, Process};
 use super::records::{Heard, Records};
+use super::screen::Camera;
 use super::signals::Watch;
 use super::terminal::Resizer;
 use super::{End, terminal};
@@ -58,6 +60,15 @@ pub(super) struct Finished {
     pub report: Report,
     pub last_lines: Vec<String>,
     pub elapsed: Duration,
+    /// Where each CPU was, if the time ran out.
+    pub cpus: Vec<String>,
+}
+
+/// Ways into the emulator that only some runs have.
+pub(super) struct Attachments<'a> {
+    pub probe: Option<Probe<'a>>,
+    pub resizer: Option<Resizer>,
+    pub camera: Option<Camera>,
 }
 
 pub(super) struct Session<'a> {
@@ -66,7 +77,8 @@ pub(super) struct Session<'a> {
     process: Process,
     console: Console,
     records: Records<'a>,
-    resizer: Option<Resizer>,
+    attachments: Attachments<'a>,
+    cpus: Vec<String>,
     /// Told when the guest can take input.
     ready: Option<Sender<()>>,
     stage: Stage,
@@ -84,7 +96,7 @@ impl<'a> Session<'a> {
         sink: &'a mut dyn Sink,
         process: Process,
         records: Records<'a>,
-        resizer: Option<Resizer>,
+        attachments: Attachments<'a>,
         ready: Sender<()>,
     ) -> Self {
         let now = Instant::now();
@@ -94,7 +106,8 @@ impl<'a> Session<'a> {
             process,
             console: Console::default(),
             records,
-            resizer,
+            attachments,
+            cpus: Vec::new(),
             ready: Some(ready),
             stage: Stage::Running,
             verdict: None,
@@ -129,7 +142,7 @@ impl<'a> Session<'a> {
             if let Some(signal) = signals.caught() {
                 self.stop(End::Signal(signal));
             }
-            if let Some(resizer) = &mut self.resizer {
+            if let Some(resizer) = &mut self.attachments.resizer {
                 resizer.update(self.console.guest == Guest::Ready);
             }
             self.watch_clock();
@@ -146,25 +159,36 @@ impl<'a> Session<'a> {
             }
             bail!("the emulator failed ({status})\n{}", self.emulator_errors.join("\n"));
         }
-        let end = match (self.verdict, self.console.guest) {
+        let end = match self.verdict {
             _ if self.records.report.halt.is_some() => End::Halt,
-            (Some(verdict), _) => verdict,
+            Some(verdict) => verdict,
+            None => self.own_end(),
+        };
+        let last_lines = self.console.tail().collect();
+        Ok(Finished { end, report: self.records.report, last_lines, elapsed: self.started.elapsed(), cpus: self.cpus })
+    }
+
+    /// How the run ended, given that the guest has ended it.
+    fn own_end(&mut self) -> End {
+        match self.console.guest {
             _ if self.panicked.is_some() => End::Panic,
-            (_, Guest::Failed) => End::Panic,
-            (_, Guest::Exited(status)) if self.options.guest.exec.is_some() => End::Exit(status),
-            _ if self.options.guest.exec.is_some() => {
+            Guest::Failed => End::Panic,
+            _ if self.options.guest.exec.is_none() => End::PowerOff,
+            Guest::Exited(status) => End::Exit(status),
+            _ => {
                 self.sink.message("the guest stopped before the command of --exec had a status");
                 End::Panic
             }
-            _ => End::PowerOff,
-        };
-        let last_lines = self.console.tail().collect();
-        Ok(Finished { end, report: self.records.report, last_lines, elapsed: self.started.elapsed() })
+        }
     }
 
     fn guest_output(&mut self, bytes: &[u8]) {
         if self.sink.console(&self.console.filter(bytes)).is_err() {
             self.stop(End::Signal(libc::SIGPIPE as u8));
+        }
+        if self.console.is_done && self.verdict.is_none() {
+            let end = self.own_end();
+            self.stop(end);
         }
         match self.console.guest {
             Guest::Ready => _ = self.ready.take().map(|ready| ready.send(())),
@@ -200,6 +224,9 @@ impl<'a> Session<'a> {
         match self.stage {
             Stage::Running if self.panicked.is_some_and(|since| now - since > PANIC_GRACE) => self.stop(End::Panic),
             Stage::Running if settings.timeout.is_some_and(|limit| now - self.started > limit) => {
+                if let Some(seen) = self.attachments.probe.as_ref().map(Probe::look) {
+                    self.cpus = seen.unwrap_or_else(|error| vec![format!("cannot say where the CPUs are: {error}")]);
+                }
                 self.stop(End::Timeout)
             }
             Stage::Running if self.sink.wants_stop() => self.stop(End::Stopped),
@@ -230,7 +257,10 @@ impl<'a> Session<'a> {
     }
 
     fn terminate(&mut self) {
-        self.process.signal(libc::SIGTERM);
+        match &mut self.attachments.camera {
+            Some(camera) => camera.finish(),
+            None => self.process.signal(libc::SIGTERM),
+        }
         self.stage = Stage::AwaitingExit(Instant::now() + STOP_GRACE);
     }
 }

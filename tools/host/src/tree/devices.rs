@@ -6,6 +6,7 @@ use dtoolkit::model::{DeviceTree, DeviceTreeNode};
 use ipc::IrqId;
 
 use super::{Hardware, With, node};
+use crate::options::Virtio;
 
 pub(super) const PERIPHERAL_HERTZ: u32 = 24_000_000;
 const GIC_HANDLE: u32 = 1;
@@ -13,7 +14,7 @@ const CLOCK_HANDLE: u32 = 2;
 const SUPPLY_HANDLE: u32 = 3;
 const TIMER_CLOCK_HANDLE: u32 = 4;
 const EDGE_RISING: u32 = 1;
-const LEVEL_HIGH: u32 = 4;
+pub(super) const LEVEL_HIGH: u32 = 4;
 
 pub(super) fn compatible(board: &Board) -> String {
     format!("baton,{}", board.name)
@@ -77,7 +78,7 @@ pub(super) fn clock(name: &str, hertz: u32, handle: u32) -> DeviceTreeNode {
         .with("phandle", handle)
 }
 
-fn interrupts(ids: &[u16], trigger: u32) -> Vec<u32> {
+pub(super) fn interrupts(ids: &[u16], trigger: u32) -> Vec<u32> {
     const ALL_CPUS: u32 = 0xff00;
     let specifier = |&id: &u16| match u32::from(id) {
         shared @ 32.. => [0, shared - 32, trigger],
@@ -105,11 +106,9 @@ fn device(device: &Device) -> Option<DeviceTreeNode> {
         Model::VirtioMmio => named("virtio").with("compatible", "virtio,mmio").with_flag("dma-coherent"),
         Model::PowerGpio | Model::SystemRegisters | Model::Dcscb | Model::Cci400 | Model::Spc => return None,
     };
-    Some(
-        described
-            .with("reg", [device.span.base, device.span.size])
-            .with("interrupts", interrupts(device.interrupts, LEVEL_HIGH)),
-    )
+    // The page holds the other transports too.
+    let size = if device.model == Model::VirtioMmio { Virtio::STRIDE } else { device.span.size };
+    Some(described.with("reg", [device.span.base, size]).with("interrupts", interrupts(device.interrupts, LEVEL_HIGH)))
 }
 
 fn emulated(device: &EmulatedDevice) -> DeviceTreeNode {

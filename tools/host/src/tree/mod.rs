@@ -7,6 +7,7 @@ mod devices;
 mod fit;
 mod references;
 pub(crate) mod source;
+pub(crate) mod virtio;
 
 use std::ops::Range;
 
@@ -107,10 +108,10 @@ pub(crate) fn build_with(given: Option<Tree>, options: &RunOptions, boot: &Boot,
     remove_children(root, |child| {
         has_string(child, "device_type", "memory") || child.name_without_address() == "memory"
     });
-    let widen = |name, value| vec![0; cell_count(root, name) - 1].into_iter().chain([value]);
-    let reg: Vec<u32> = widen("#address-cells", system.board.dram).chain(widen("#size-cells", boot.memory)).collect();
+    let reg = reg(root, system.board.dram, boot.memory);
     root.add_child(node(format!("memory@{:x}", system.board.dram)).with("device_type", "memory").with("reg", reg));
 
+    virtio::add(root, options, &boot.hardware);
     references::prune(root, &mut Vec::new());
 
     let mut chosen = root.remove_child("chosen").unwrap_or_else(|| node("chosen"));
@@ -124,6 +125,12 @@ pub(crate) fn build_with(given: Option<Tree>, options: &RunOptions, boot: &Boot,
     root.add_child(chosen);
     clocks.inspect(|clocks| clocks.describe(&mut tree));
     tree.to_dtb()
+}
+
+/// The `reg` of a child of `root`.
+fn reg(root: &DeviceTreeNode, address: u32, size: u32) -> Vec<u32> {
+    let widen = |name, value| vec![0; cell_count(root, name) - 1].into_iter().chain([value]);
+    widen("#address-cells", address).chain(widen("#size-cells", size)).collect()
 }
 
 fn node(name: impl Into<String>) -> DeviceTreeNode {

@@ -1,0 +1,163 @@
+//! Says where each of the guest's CPUs is when the time runs out. It looks through the emulator's debugger, so it works
+//! with no firmware, and with firmware that is stuck.
+
+use std::collections::BTreeMap;
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixListener;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+use anyhow::Result;
+use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
+
+use super::process::inherit;
+use super::remote::Remote;
+use crate::image::{Component, Image};
+use crate::options::{Mode, RunOptions};
+use crate::payload::Placement;
+
+/// A CPU that is in the middle of a move is looked for again, so often and after so long.
+const LOOKS: usize = 3;
+const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
+/// More instructions than a trap takes. A guest whose vectors abort is hardly ever anywhere else.
+const TRAP_STEPS: usize = 1000;
+/// A step stops and starts the whole emulator, which is slow on a busy host. This bounds them all.
+const STEPPING_TIME: Duration = Duration::from_secs(10);
+const HYP_MODE: u32 = 0x1a;
+
+const MODES: [(u32, &str); 7] = [
+    (0x10, "User"),
+    (0x11, "FIQ"),
+    (0x12, "IRQ"),
+    (0x13, "SVC"),
+    (0x17, "Abort"),
+    (0x1b, "Undefined"),
+    (0x1f, "System"),
+];
+const SCR_NS: u32 = 1 << 0;
+/// Set while a service runs.
+const HCR_TGE: u32 = 1 << 27;
+
+pub(super) struct Probe<'a> {
+    socket: PathBuf,
+    options: &'a RunOptions,
+    /// The guest's ELF, if it has one.
+    guest: Option<Component>,
+    /// The emulator takes this over, so it must be open until that has started.
+    _listener: UnixListener,
+}
+
+impl<'a> Probe<'a> {
+    /// Makes `qemu` listen in `folder`, which only the user can reach. A run that cannot time out needs no probe, and
+    /// one with a debugger has no room for it.
+    pub(super) fn prepare(qemu: &mut Command, options: &'a RunOptions, image: &Image, folder: &Path) -> Option<Self> {
+        options.emulator.timeout.filter(|_| !options.emulator.gdb)?;
+        let socket = folder.join("probe");
+        let listener = UnixListener::bind(&socket).ok()?;
+        let device = format!("socket,id=probe,fd={},server=on,wait=off", listener.as_raw_fd());
+        inherit(qemu.args(["-chardev", &device, "-gdb", "chardev:probe"]), listener.as_raw_fd());
+        let guest = image.components.iter().find(|component| component.name == "guest").cloned();
+        Some(Self { socket, options, guest, _listener: listener })
+    }
+
+    /// A line for each CPU.
+    pub(super) fn look(&self) -> Result<Vec<String>> {
+        let cpus = self.cpu_count();
+        let (mut found, deadline) = (BTreeMap::new(), Instant::now() + STEPPING_TIME);
+        for _ in 0..LOOKS {
+            let mut remote = Remote::attach(&self.socket)?;
+            for core in 0..self.options.system.cores.total() {
+                remote.select(core)?;
+                leave_trap(core, &mut remote, deadline)?;
+                if let Some(cpu) = self.cpu_on(core, &mut remote)? {
+                    found.insert(cpu, describe(&mut remote, self.guest.as_ref())?);
+                }
+            }
+            drop(remote);
+            if found.len() == cpus {
+                break;
+            }
+            thread::sleep(BETWEEN_LOOKS);
+        }
+        let line =
+            |cpu| format!("CPU {cpu} is {}", found.get(&cpu).map_or("off, or waiting in the firmware", String::as_str));
+        Ok((0..cpus).map(line).collect())
+    }
+
+    fn cpu_count(&self) -> usize {
+        let system = &self.options.system;
+        if system.mode == Mode::Mp { system.cores.total() } else { system.cores.of(system.boot_cluster) }.into()
+    }
+
+    /// Which of the guest's CPUs the selected core is running just now.
+    fn cpu_on(&self, core: u8, remote: &mut Remote) -> Result<Option<usize>> {
+        let system = &self.options.system;
+        let is_secure = remote.read("SCR")? & SCR_NS == 0;
+        if mode(remote)?.is_none() {
+            Ok(None)
+        } else if system.mode == Mode::Native {
+            // A guest that manages power itself runs in the secure state, but never in the ROM or the secure RAM.
+            let is_guest = !is_secure || remote.read("PC")? >= system.board.dram;
+            Ok(core.checked_sub(system.boot_cluster as u8 * system.cores.big).filter(|_| is_guest).map(usize::from))
+        } else if is_secure || remote.read("HCR")? & HCR_TGE != 0 {
+            Ok(None)
+        } else {
+            let (platform, mpidr) = (self.options.platform(), remote.read("VMPIDR")?);
+            Ok(platform.vcpus().iter().position(|vcpu| platform.mpidr(vcpu) == mpidr))
+        }
+    }
+}
+
+/// Steps `core` back to the guest, if it is serving a trap.
+fn leave_trap(core: u8, remote: &mut Remote, deadline: Instant) -> Result<()> {
+    for _ in (0..TRAP_STEPS).take_while(|_| Instant::now() < deadline) {
+        let in_service = remote.read("SCR")? & SCR_NS != 0 && remote.read("HCR")? & HCR_TGE != 0;
+        if !(in_service || remote.read("CPSR")? & 0x1f == HYP_MODE) || !remote.step(core)? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// The mode of the selected core, if it is one that a guest can be in.
+fn mode(remote: &mut Remote) -> Result<Option<&'static str>> {
+    let bits = remote.read("CPSR")? & 0x1f;
+    Ok(MODES.iter().find(|(mode, _)| *mode == bits).map(|(_, name)| *name))
+}
+
+fn describe(remote: &mut Remote, guest: Option<&Component>) -> Result<String> {
+    let place = |address: u32| match guest.and_then(|guest| symbol(guest, address)) {
+        Some(name) => format!("{address:#010x} ({name})"),
+        None => format!("{address:#010x}"),
+    };
+    let mode = mode(remote)?.unwrap_or_default();
+    let mut text = format!("in {mode} mode at pc {}, lr {}", place(remote.read("PC")?), place(remote.read("LR")?));
+    let mut aborts = 0;
+    for (kind, status, address) in [("data", "DFSR", "DFAR"), ("prefetch", "IFSR", "IFAR")] {
+        if let value @ 1.. = remote.read(status)? {
+            text +=
+                &format!("; its last {kind} abort was at {}, with {status} {value:#x}", place(remote.read(address)?));
+            aborts += 1;
+        }
+    }
+    Ok(if aborts == 0 { text + "; it has had no abort" } else { text })
+}
+
+/// The last symbol at or before `address` in its section, and how far before.
+fn symbol(component: &Component, address: u32) -> Option<String> {
+    let shift = if let Placement::Shifted(shift) = component.placement { shift } else { 0 };
+    let address = u64::from(address.wrapping_sub(shift));
+    let bytes = fs::read(&component.elf).ok()?;
+    let elf = object::File::parse(&*bytes).ok()?;
+    let section =
+        elf.sections().find(|it| it.address() != 0 && (it.address()..it.address() + it.size()).contains(&address))?;
+    // Names that start with `$` only mark ARM code, Thumb code and data.
+    let symbols =
+        elf.symbols().filter(|it| it.section_index() == Some(section.index()) && it.kind() != SymbolKind::Section);
+    let named =
+        symbols.filter_map(|it| Some((it.address() & !1, it.name().ok().filter(|name| !name.starts_with('$'))?)));
+    let (start, name) = named.filter(|&(start, _)| start <= address).max()?;
+    Some(format!("{}+{:#x}", baton_system::function_name(name), address - start))
+}
