@@ -9,7 +9,7 @@ use baton_host::progress::output;
 use baton_host::{apt, cache, emulator};
 
 use crate::payloads::{AWKWARD, image_file};
-use crate::samples::gzip;
+use crate::samples::{cpio, gzip};
 use crate::support::*;
 
 const MIB: u64 = 1 << 20;
@@ -214,4 +214,30 @@ fn the_usual_file_systems_can_be_the_root() {
         let run = run.current_dir(&folder).run();
         assert!(run.expect_clean().stdout.contains(&format!("/dev/vda / {kind} ")), "{run}");
     }
+}
+
+#[test]
+fn debians_u_boot_boots_linux_from_a_disk_while_switching() {
+    let folder = scratch();
+    let u_boot = apt::armhf(&["u-boot-qemu"]).unwrap().join("usr/lib/u-boot/qemu_arm/u-boot.bin");
+    let boot = folder.path().join("root/extlinux");
+    fs::create_dir_all(&boot).unwrap();
+    fs::copy(baton_host::linux::kernel().unwrap(), boot.join("zImage")).unwrap();
+    let busybox = fs::read(baton_host::linux::busybox().unwrap()).unwrap();
+    let init = b"#!/busybox sh\necho CPUs: $(/busybox nproc)\n/busybox stty -echo\n/busybox poweroff -f\n";
+    fs::write(boot.join("initrd"), cpio(&[("busybox", &busybox), ("init", init)])).unwrap();
+    let entry = "label linux\nkernel zImage\ninitrd initrd\nappend console=ttyAMA0 cryptomgr.notests\n";
+    fs::write(boot.join("extlinux.conf"), entry).unwrap();
+    let disk = root_disk(folder.path(), 24 * MIB, MIB);
+
+    let run = baton(["run", "--board=virt", "--cores=2+2", "--bios"]).arg(&u_boot).arg("--disk").arg(disk).run();
+    assert!(run.expect_clean().stdout.contains("U-Boot 20") && run.stdout.contains("CPUs: 2"), "{run}");
+    assert!(run.report().switches > 10, "{run}");
+
+    let refused = |options: &[&str], cause| {
+        _ = baton(["run", "--bios"]).arg(&u_boot).args(options).run().expect_refusal(&[cause])
+    };
+    refused(&["--mode=native"], "needs the firmware");
+    refused(&["--memory=64M"], "does not fit");
+    baton(["run", "--bios"]).arg(image_file()).run().expect_refusal(&["goes with --kernel"]);
 }

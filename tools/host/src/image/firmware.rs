@@ -1,7 +1,7 @@
 //! The part of an image that is not the guest: Baton itself, or the boot ROM of native mode.
 
 use anyhow::Result;
-use baton_hal::board::SECURE_ROM;
+use baton_hal::board::{SECURE_ROM, Span};
 use baton_native::{Flavour, HANDOFF_OFFSET, Handoff};
 use baton_system::System;
 use ipc::Platform;
@@ -67,12 +67,13 @@ impl Firmware {
         options: &RunOptions,
         entry: u32,
         layout: Layout,
+        rom: &[(u32, Span)],
     ) -> Result<(Vec<Segment>, Vec<Component>)> {
         let platform = Platform { entry, device_tree: layout.tree, ..options.platform() };
         match self {
             Self::Baton(system) => {
                 let programs = firmware::programs(system)?;
-                let linked = system.link(&programs, &platform, layout.memory).map_err(Refusal::of)?;
+                let linked = system.link_with_rom(&programs, &platform, layout.memory, rom).map_err(Refusal::of)?;
                 let segments = linked.into_iter().map(|baton_system::Segment { address, mut data, size }| {
                     data.resize(size as usize, 0);
                     Segment { address, bytes: data }

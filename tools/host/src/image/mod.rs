@@ -39,6 +39,7 @@ impl Image {
     pub fn build(options: &RunOptions, input: Input) -> Result<Self> {
         options.check()?;
         let Payload { kernel, mut initrd, mut tree, command_line } = Payload::load(options)?;
+        let bios = payload::bios(&options.guest)?;
         let firmware = Firmware::choose(options, tree.as_ref())?;
         let clocks = firmware.system().map(|system| tree::Clocks::of(options, system)).transpose()?.flatten();
         tree::virtio::check(options, &firmware.hardware(options))?;
@@ -49,12 +50,13 @@ impl Image {
             None => default_kernel(dram)?,
         };
         // Debian's kernel has no ramdisk driver built in, so init mounts a ramdisk for it.
-        let needs_mounting = options.guest.kernel.is_none() && !payload::is_cpio(&initrd);
+        let needs_mounting = kernel.is_linux && options.guest.kernel.is_none() && !payload::is_cpio(&initrd);
         let has_init = options.guest.needs_init() || (kernel.is_linux && initrd.is_empty()) || needs_mounting;
         if has_init {
             initramfs::append(&mut initrd, options, input)?;
         }
         let layout = Layout::plan(options, &kernel, initrd.len())?;
+        let flash = bios.map(|bios| bios.place(layout, dram)).transpose()?;
         let hardware = firmware.hardware(options);
         let removed = tree.as_mut().map(|tree| tree::fit(tree, options.system.board, &hardware)).unwrap_or_default();
         if !removed.is_empty() {
@@ -64,14 +66,16 @@ impl Image {
             );
         }
         let boot = tree::Boot {
-            memory: layout.memory,
+            memory: flash.as_ref().map_or(layout.memory, |flash| flash.segment.address - dram),
             command_line: &command_line,
             initrd: layout.initrd..layout.initrd + initrd.len() as u32,
             hardware,
         };
         let tree = tree::build_with(tree, options, &boot, clocks.as_ref());
 
-        let (mut segments, mut components) = firmware.build(options, kernel.entry, layout)?;
+        let rom = flash.as_ref().map_or(&[][..], |flash| &flash.banks);
+        let (mut segments, mut components) = firmware.build(options, kernel.entry, layout, rom)?;
+        segments.extend(flash.map(|flash| flash.segment));
         if let Some((elf, placement)) = options.guest.kernel.clone().zip(kernel.symbols) {
             components.push(Component { name: "guest".to_owned(), elf, placement });
         }

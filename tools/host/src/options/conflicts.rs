@@ -28,6 +28,7 @@ impl RunOptions {
             ("--switch-jitter", system.switch_jitter.is_some(), switching, "--mode switch"),
             ("--topology real", system.topology == Topology::Real, system.mode == Mode::Mp, "--mode mp"),
             ("--system", system.manifest.is_some(), firmware, needs_firmware),
+            ("--bios", self.guest.bios.is_some(), firmware, needs_firmware),
             ("--service", !system.services.is_empty(), firmware, needs_firmware),
             ("--control", emulator.control.is_some(), firmware, needs_firmware),
             ("--watch", emulator.watch, system.crates().next().is_some(), "a crate's folder in --service"),
@@ -78,7 +79,8 @@ impl RunOptions {
     fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
         let guest = &self.guest;
         let profile = self.emulator.timing_profile.as_ref().map_or(&None, |file| &file.path);
-        let single = [&guest.kernel, &guest.initrd, &guest.dtb, &guest.disk, &self.system.manifest, profile];
+        let single =
+            [&guest.kernel, &guest.bios, &guest.initrd, &guest.dtb, &guest.disk, &self.system.manifest, profile];
         let services = self.system.services.iter().map(|(_, path)| path);
         single.into_iter().flatten().chain(services).chain(guest.files.iter().map(|file| &file.host))
     }

@@ -91,6 +91,9 @@ pub struct GuestOptions {
     /// A zImage, Image, uImage, FIT image, ELF or raw binary, which may be compressed [default: Debian's kernel]
     #[arg(long, value_name = "FILE")]
     pub kernel: Option<PathBuf>,
+    /// Start a boot loader from flash at address 0, in place of a kernel
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["kernel", "initrd", "exec", "packages", "files"])]
+    pub bios: Option<PathBuf>,
     /// Where to load and enter a raw binary [default: the start of RAM + 0x8000]
     #[arg(long, value_name = "ADDRESS", value_parser = address, requires = "kernel")]
     pub load_address: Option<u32>,

@@ -81,7 +81,7 @@ impl Kernel {
         Ok((kernel, initrd))
     }
 
-    fn flat(bytes: Vec<u8>, address: u32, is_linux: bool) -> Self {
+    pub(super) fn flat(bytes: Vec<u8>, address: u32, is_linux: bool) -> Self {
         let segment = Segment { address, bytes };
         Self {
             end: segment.end(),

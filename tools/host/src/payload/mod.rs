@@ -1,5 +1,6 @@
 //! The user's files, told apart by content and checked before anything is set up.
 
+mod bios;
 mod bundle;
 mod bytes;
 mod compression;
@@ -25,6 +26,7 @@ use dtoolkit::model::DeviceTree;
 
 use crate::options::{GuestOptions, RunOptions};
 use crate::{Blame, refuse, tree};
+use bios::Bios;
 use bytes::MIB;
 pub(crate) use cpio::{is_cpio, links};
 pub(crate) use file::load;
@@ -38,7 +40,7 @@ const COMMAND_LINE_LIMIT: usize = 1023;
 
 /// Those parts of the guest that the user brought.
 pub struct Payload {
-    /// From `--kernel`.
+    /// From `--kernel`, or the code that starts `--bios`.
     pub kernel: Option<Kernel>,
     /// From `--initrd` or the kernel's file: plain cpio, a ramdisk, or anything at all for a guest that is not Linux.
     pub initrd: Vec<u8>,
@@ -56,6 +58,7 @@ impl Payload {
 
         let parse = |bytes| Kernel::with_initrd(bytes, board.dram, guest.load_address);
         let (kernel, bundled) = guest.kernel.as_deref().map(|path| load(path, memory, parse)).transpose()?.unzip();
+        let kernel = kernel.or_else(|| guest.bios.as_ref().map(|_| Bios::starter(board.dram)));
         let is_linux = kernel.as_ref().is_none_or(|kernel| kernel.is_linux);
         let tree = given_tree(options, kernel.as_ref(), is_linux)?;
         if let Some(path) = &guest.disk {
@@ -112,6 +115,11 @@ fn given_tree(options: &RunOptions, kernel: Option<&Kernel>, is_linux: bool) -> 
         eprintln!("baton: {}: its device tree is another board's, and is not used", path.display());
     }
     Ok(tree)
+}
+
+/// The boot loader of `--bios`.
+pub(crate) fn bios(guest: &GuestOptions) -> Result<Option<Bios>> {
+    guest.bios.as_deref().map(|path| load(path, bios::BANK.into(), Bios::parse)).transpose()
 }
 
 /// What an ELF file of our own loads.

@@ -36,6 +36,18 @@ impl System {
     /// The whole firmware, as disjoint segments in the order of their physical addresses. `programs` are those of
     /// [`components`](Self::components), and `guest_ram_size` is in whole pages.
     pub fn link(&self, programs: &[Program], platform: &Platform, guest_ram_size: u32) -> Result<Vec<Segment>> {
+        self.link_with_rom(programs, platform, guest_ram_size, &[])
+    }
+
+    /// As [`link`](Self::link), for a guest that also finds each part of its RAM in `rom` at another address, where it
+    /// can read and run it but not write it. All are in whole pages.
+    pub fn link_with_rom(
+        &self,
+        programs: &[Program],
+        platform: &Platform,
+        guest_ram_size: u32,
+        rom: &[(u32, Span)],
+    ) -> Result<Vec<Segment>> {
         let program = |name: &str| {
             programs
                 .iter()
@@ -54,7 +66,7 @@ impl System {
             *entry = linker.place_service(service, program(&service.name)?)?;
         }
         let banks = linker.place_banks()?;
-        tables.guest_map = linker.place_guest_map()?;
+        tables.guest_map = linker.place_guest_map(rom)?;
         tables.hyp_map = linker.hyp.place_as_hyp(&mut linker.ram).ok_or_else(|| self.out_of_memory("page tables"))?;
         if !can_start_guest(&tables) {
             let cause = "nothing can start the guest: no service both hears of `core-up` and may `load` a vcpu";
@@ -197,10 +209,20 @@ impl<'a> Linker<'a> {
         self.hyp.identity(span, memory, Access::DATA);
     }
 
-    fn place_guest_map(&mut self) -> Result<u32> {
+    fn place_guest_map(&mut self, rom: &[(u32, Span)]) -> Result<u32> {
         let gic = self.system.board.gic;
         let mut map = Map::default();
         map.identity(self.guest_ram, Memory::Normal, Access { read: true, write: true, execute: true });
+        for &(address, part) in rom {
+            let seen = Span::new(address, part.size);
+            let overlaps = |other: Span| u64::from(other.base) < seen.end() && u64::from(address) < other.end();
+            if let Some(device) = self.system.emulated_devices().iter().find(|device| overlaps(device.span)) {
+                return Err(Error(format!("`{}` lies where the guest's ROM must, at {address:#010x}", device.name)));
+            } else if !covers(self.guest_ram, part) {
+                return Err(Error("the guest's ROM must be a part of its own RAM".to_owned()));
+            }
+            map.add(address, part, Memory::Normal, Access { execute: true, ..Access::CONSTANTS });
+        }
         let traps_dir = |route: &Route| matches!(route.trap, Trap::Device { span, .. } if span.base == gic.cpu);
         let pages = if self.system.routes.iter().any(traps_dir) { 1 } else { 2 };
         map.add(gic.cpu, Span::new(gic.virtual_cpu, pages * PAGE), Memory::Device, Access::DATA);
