@@ -55,6 +55,9 @@ fn another_system_is_told_what_to_install_or_pass() {
     for (run, words) in advice {
         assert!(run.expect_status(1).stderr.contains(words), "{run}");
     }
+    let all = run(&["--board", "virt"], &[]);
+    let remedies = ["lacks 4 things", "Pass --kernel", "BATON_BUSYBOX", "rustup target add", "needs qemu-system-arm"];
+    assert!(remedies.iter().all(|words| all.expect_status(1).stderr.contains(words)), "{all}");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod console;
 mod end;
 mod gdb;
+mod missing;
 mod probe;
 mod process;
 mod records;
@@ -118,7 +119,7 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
     // The crates are looked at before they are built, so that no edit falls in between.
     let crates = options.system.crates().filter(|_| options.emulator.watch);
     let watched = Vec::from_iter(crates.map(|(service, folder)| Watched::new(service, folder)));
-    let image = Image::build(options, input)?;
+    let image = Image::build(options, input).map_err(|error| missing::with_the_rest(error, options))?;
     let emulator = machine::of(options.system.board).emulator()?;
 
     let keep = env::var_os("BATON_KEEP").is_some();
