@@ -99,9 +99,13 @@ macro_rules! operations {
 
             /// What its handle must name and allow.
             pub const fn requires(self) -> (Kind, Rights) {
-                match self {
-                    $(Self::$name => (Kind::$kind, const { Rights::NONE$(.and(Rights::$right))+ }),)*
-                }
+                // A table, as every system call comes here and a `match` may become a chain of branches.
+                const BY_NUMBER: [(Kind, Rights); 1 + *[$($number),*].last().unwrap()] = {
+                    let mut table = [(Kind::None, Rights::NONE); _];
+                    $(table[$number] = (Kind::$kind, Rights::NONE$(.and(Rights::$right))+);)*
+                    table
+                };
+                (&BY_NUMBER)[self as usize]
             }
         }
     };

@@ -2,7 +2,7 @@
 
 use super::sgi::Doorbell;
 use crate::manifest::{self, tables};
-use crate::{arch::sync::Mutex, smp::KICK};
+use crate::smp::KICK;
 use baton_hal::drivers::gic::{Acknowledged, CpuInterface, Distributor, GicInterface};
 use baton_tables::Owner;
 use ipc::{IrqId, MAX_IRQS, gic::Flag};
@@ -13,21 +13,6 @@ mod priority {
     pub const FIRMWARE: u8 = 0x40;
     pub const GUEST: u8 = 0x80;
     pub const IDLE: u8 = 0xC0;
-}
-
-/// The lock on the distributor's configuration registers, each of which sixteen interrupts share.
-pub struct Triggers(Mutex<()>);
-
-impl Triggers {
-    pub const fn new() -> Self {
-        Self(Mutex::new(()))
-    }
-
-    /// Makes an SPI edge-triggered or level-sensitive.
-    pub fn set_edge(&self, distributor: Distributor, irq: IrqId, edge: bool) {
-        let _only_writer = self.0.lock();
-        distributor.set_edge(irq, edge);
-    }
 }
 
 /// This core's view of the GIC.

@@ -2,8 +2,7 @@
 
 use crate::arch::sync::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
-use ipc::gic::ListRegister;
-use ipc::{IrqId, MAX_IRQS, MAX_VCPUS, VcpuId};
+use ipc::{IrqId, MAX_IRQS, MAX_VCPUS, VcpuId, gic::ListRegister};
 
 /// The SGIs and PPIs.
 const PRIVATE: usize = 32;

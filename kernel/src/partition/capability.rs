@@ -1,12 +1,10 @@
 //! From a handle to authority.
 
-use super::fault::Cause;
-use super::page::MessagePage;
+use super::{fault::Cause, page::MessagePage};
 use baton_tables::{Capability, Owner, Service};
 use ipc::{Kind, Loan, RawHandle, Rights};
 
 /// A capability on loan, and the handle that the borrower knows it by.
-#[derive(Clone, Copy)]
 pub(super) struct Borrowed {
     pub handle: RawHandle,
     pub capability: Capability,
@@ -14,25 +12,15 @@ pub(super) struct Borrowed {
 
 /// One service's handling of one event, and all that it can name meanwhile.
 pub struct Activation<'a> {
-    service: Owner,
+    pub(super) service: Owner,
     pub(super) description: &'a Service,
     pub(super) vttbr: u64,
-    page: &'a MessagePage,
+    pub(super) page: &'a MessagePage,
     /// What the caller lent. It ends with the activation, so no reply, fault or restart can leave it behind.
-    loan: Option<Borrowed>,
+    pub(super) loan: Option<&'a Borrowed>,
 }
 
-impl<'a> Activation<'a> {
-    pub(super) fn new(
-        service: Owner,
-        description: &'a Service,
-        vttbr: u64,
-        page: &'a MessagePage,
-        loan: Option<Borrowed>,
-    ) -> Self {
-        Self { service, description, vttbr, page, loan }
-    }
-
+impl Activation<'_> {
     pub fn service(&self) -> Owner {
         self.service
     }
@@ -65,7 +53,7 @@ impl<'a> Activation<'a> {
     }
 
     fn look_up(&self, handle: RawHandle) -> Result<&Capability, Cause> {
-        match (self.description.capabilities.get(handle.0 as usize), &self.loan) {
+        match (self.description.capabilities.get(handle.0 as usize), self.loan) {
             (Some(granted), _) if granted.kind != Kind::None => Ok(granted),
             (_, Some(loan)) if loan.handle == handle => Ok(&loan.capability),
             _ if handle.is_loan() => Err(Cause::StaleHandle(handle)),

@@ -2,18 +2,14 @@
 
 use super::capability::{Activation, Borrowed};
 use super::fault::{Cause, Fault};
-use super::page::MessagePage;
-use super::replies::Replies;
 use super::supervise::{Supervisor, has_returned, supervise};
+use super::{page::MessagePage, replies::Replies};
 use crate::arch::{self, sync::Mutex};
 use crate::manifest::{self, tables};
 use baton_cpu::Frame;
-use baton_hal::registers::VTTBR;
-use baton_hal::{Psr, mode};
+use baton_hal::{Psr, mode, registers::VTTBR};
 use baton_tables::{Capability, MAX_SERVICES, OnFault, Owner, Service};
-use core::cell::Cell;
-use core::mem::MaybeUninit;
-use core::ops::DerefMut;
+use core::{cell::Cell, mem::MaybeUninit, ops::DerefMut};
 use ipc::{Event, RawHandle, Reply, Setup, abi};
 
 /// Whoever holds a service's lock owns its stack and message page. Calls form no cycles, so neither do waits for locks.
@@ -68,14 +64,13 @@ impl Partitions {
     ) -> Reply {
         let Some(Slot(lock)) = self.0.get(usize::from(service.0)) else { return Reply::Refuse };
         let mut partition = lock.lock();
-        let fault = if let (true, None, Some(page)) = (hot, loan, &partition.plain_page) {
+        let mut fault = None;
+        if let (true, None, Some(page)) = (hot, loan, &partition.plain_page) {
             match partition.activate(core, page, service, &event, replies, None) {
                 Ok(reply) => return reply,
-                Err(fault) => Some(fault),
+                Err(first) => fault = Some(first),
             }
-        } else {
-            None
-        };
+        }
         partition.serve(core, service, fault, event, replies, loan)
     }
 
@@ -114,7 +109,7 @@ impl Partition {
         service: Owner,
         event: &Event,
         replies: Replies,
-        loan: Option<Borrowed>,
+        loan: Option<&Borrowed>,
     ) -> Result<Reply, Fault> {
         core.console().stats().count_call(service);
         page.put_event(event, core.origin());
@@ -124,7 +119,7 @@ impl Partition {
         let (syndrome, frame) = arch::start_service(&self.start, &mut frame);
         if !has_returned(syndrome, frame) {
             let description = self.description.unwrap_or(manifest::service(service));
-            supervise(core, &Activation::new(service, description, self.vttbr, page, loan), syndrome, frame)?;
+            supervise(core, &Activation { service, description, vttbr: self.vttbr, page, loan }, syndrome, frame)?;
         }
         match page.reply() {
             Some(reply) if replies.contains(reply) => Ok(reply),
@@ -155,7 +150,7 @@ impl Partition {
         if self.plain_page.is_none() && arch::take_abort() {
             core.abort_guest();
         }
-        let outcome = self.activate(core, page, service, &event, replies, loan);
+        let outcome = self.activate(core, page, service, &event, replies, loan.as_ref());
         if self.plain_page.is_none() && arch::take_abort() {
             outcome.and(Err(Fault::new(Cause::BusError(0), &self.start)))
         } else {

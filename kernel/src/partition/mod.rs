@@ -8,8 +8,5 @@ mod replace;
 mod replies;
 mod supervise;
 
-pub use capability::Activation;
-pub use deliver::Partitions;
-pub use fault::Cause;
-pub use replies::Replies;
 pub use supervise::{Supervisor, SystemCall};
+pub use {capability::Activation, deliver::Partitions, fault::Cause, replies::Replies};

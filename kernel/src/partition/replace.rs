@@ -4,12 +4,10 @@
 //! one is left whole until the new one has started, and so can carry on if it does not.
 
 use super::deliver::{Partition, Partitions};
-use super::replies::Replies;
-use super::supervise::Supervisor;
+use super::{replies::Replies, supervise::Supervisor};
 use crate::{arch, manifest};
-use baton_hal::board::Span;
 use baton_hal::registers::{BPIALLIS, ICIALLUIS, TLBIALLIS, VTTBR};
-use baton_hal::{cache, cpu};
+use baton_hal::{board::Span, cache, cpu};
 use baton_tables::{Owner, Service};
 use ipc::{Event, Replacement, Reply};
 use zerocopy::TryFromBytes;

@@ -39,7 +39,7 @@ pub struct SystemCall<'a> {
     pub registers: [u32; 3],
 }
 
-/// Serves the service's system calls and watches its time, until it returns or faults.
+/// Serves the service's system calls and watches its time, from its first exception until it returns or faults.
 #[inline(never)]
 pub(super) fn supervise(
     core: &mut impl Supervisor,
@@ -48,7 +48,7 @@ pub(super) fn supervise(
     frame: &mut Frame,
 ) -> Result<(), Fault> {
     let (description, start) = (activation.description, core.watchdog().charged());
-    while !has_returned(syndrome, frame) {
+    loop {
         let result = match syndrome.class() {
             class::SVC => system_call(core, activation, frame),
             class::INTERRUPT => {
@@ -66,8 +66,10 @@ pub(super) fn supervise(
             return Err(Fault::new(cause, frame));
         }
         syndrome = arch::resume_service(frame);
+        if has_returned(syndrome, frame) {
+            return Ok(());
+        }
     }
-    Ok(())
 }
 
 /// Checks the handle and the rights of the call in `frame`, and has the core perform it.

@@ -6,8 +6,7 @@ mod stats;
 pub use console::{Console, Text, die};
 
 use crate::manifest::tables;
-use baton_hal::drivers::Tube;
-use baton_hal::{Mmio, registers};
+use baton_hal::{Mmio, drivers::Tube, registers};
 
 /// Writes a trace event. With tracing off this is one branch that is not taken.
 pub fn trace(message: &str, key: u32) {

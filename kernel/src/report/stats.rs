@@ -4,8 +4,7 @@ use crate::arch::sync::{AtomicU32, Mutex};
 use crate::manifest;
 use baton_hal::registers::now;
 use baton_tables::{MAX_SERVICES, Owner};
-use core::fmt;
-use core::sync::atomic::Ordering::Relaxed;
+use core::{fmt, sync::atomic::Ordering::Relaxed};
 use ipc::{ClusterId, MAX_VCPUS, VcpuId};
 
 /// Displays as the `@counts` record.

@@ -53,6 +53,19 @@ impl Core {
         self.work.add(Work::Unmask);
     }
 
+    /// Makes a call that can take several of the watchdog's ticks, none of which can interrupt the kernel.
+    #[inline(never)]
+    pub(super) fn timed(&mut self, call: &dyn Fn() -> Result<u64, Cause>) -> Result<u64, Cause> {
+        /// Twice what the longest log line takes at 115,200 baud. Any more is a pause, or another core's line.
+        const LONGEST_MS: u32 = 32;
+        if !self.gic.is_masked() {
+            self.start_watchdog();
+        }
+        let result = call();
+        self.watchdog.count(LONGEST_MS);
+        result
+    }
+
     /// Gives `event` to each subscriber of `topic`. That cannot wait, even for one that is throttled.
     pub(super) fn publish(&mut self, topic: Lifecycle, event: Event) {
         for subscriber in manifest::subscribers(topic) {

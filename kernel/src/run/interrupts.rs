@@ -68,6 +68,12 @@ impl Core {
         }
     }
 
+    /// The same, apart from the path of an SGI to others.
+    #[inline(never)]
+    pub(super) fn receive_own_sgi(&mut self, sgi: Sgi) {
+        self.receive_sgi(sgi);
+    }
+
     #[cold]
     fn send_to_vgic(&mut self, sgi: Sgi) {
         self.deliver(tables().guest_irq_owner, Event::Sgi(sgi), Replies::ALL);

@@ -8,15 +8,14 @@ mod replace;
 mod syscalls;
 mod traps;
 
-use crate::arch;
-use crate::irq::{Doorbell, Gic, Sgis, Shortcuts, Triggers, VirtualInterface};
+use crate::irq::{Doorbell, Gic, Sgis, Shortcuts, VirtualInterface};
 use crate::manifest::{self, tables};
-use crate::partition::{Partitions, Replies};
-use crate::report::Console;
+use crate::partition::{Cause, Partitions, Replies};
 use crate::smp::{KICK, Mailboxes, Notifications, Work, WorkQueue};
 use crate::time::{Deadlines, Shares, Timer, Watchdog};
 use crate::trap::{self, ConstantRegisters};
 use crate::vcpu::{LocalVcpu, Vcpus};
+use crate::{arch, report::Console};
 use baton_cpu::Controls;
 use baton_hal::drivers::gic::{CpuInterface, Distributor, VirtualControl};
 use baton_hal::{Mmio, class, cpu, registers::now};
@@ -34,7 +33,8 @@ pub struct Shared {
     mailboxes: Mailboxes,
     deadlines: Deadlines,
     shares: Shares,
-    triggers: Triggers,
+    /// The lock on the distributor's configuration registers, each of which sixteen interrupts share.
+    triggers: arch::sync::Mutex<()>,
     vcpus: Vcpus,
 }
 
@@ -51,7 +51,7 @@ impl Shared {
             mailboxes: Mailboxes::new(),
             deadlines: Deadlines::new(),
             shares: Shares::new(),
-            triggers: Triggers::new(),
+            triggers: arch::sync::Mutex::new(()),
             vcpus: Vcpus::new(),
         }
     }
@@ -136,9 +136,7 @@ impl Core {
             Work::Requests => self.serve_requests(),
             Work::Expire => self.expire_deadlines(),
             Work::Notify => self.notify(self.work.notifications(), work),
-            Work::Rearm => {
-                self.timer.set_deadline(self.shared.deadlines.earliest(&self.work).min(self.work.deferred_until()))
-            }
+            Work::Rearm => self.timer.set_deadline(self.shared.deadlines.earliest(&self.work)),
             Work::Unmask => self.unmask(),
             Work::Pull => self.vcpu.pull(&mut self.work),
             Work::Shutdown => self.shut_down(),

@@ -1,11 +1,8 @@
 //! What a running service is given: the table of system calls, with the parts that each may touch.
 
 use super::*;
-use crate::partition::{Activation, Cause, Supervisor, SystemCall};
-use crate::syscall::{
-    arguments, cache, endpoint, frequency, interrupt, list_registers, loader, log, memory, power, stage_two_trap,
-    timer, trace, vcpu,
-};
+use crate::partition::{Activation, Supervisor, SystemCall};
+use crate::syscall::*;
 use ipc::abi::Operation::*;
 
 impl Supervisor for Core {
@@ -101,20 +98,5 @@ impl Supervisor for Core {
 
     fn abort_guest(&mut self) {
         self.controls.abort_guest_later();
-    }
-}
-
-impl Core {
-    /// Makes a call that can take several of the watchdog's ticks, none of which can interrupt the kernel.
-    #[inline(never)]
-    fn timed(&mut self, call: &dyn Fn() -> Result<u64, Cause>) -> Result<u64, Cause> {
-        /// Twice what the longest log line takes at 115,200 baud. Any more is a pause, or another core's line.
-        const LONGEST_MS: u32 = 32;
-        if !self.gic.is_masked() {
-            self.start_watchdog();
-        }
-        let result = call();
-        self.watchdog.count(LONGEST_MS);
-        result
     }
 }

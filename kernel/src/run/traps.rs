@@ -26,6 +26,7 @@ impl trap::Handlers for Core {
         self.shared.sgis.is_served_at(address)
     }
 
+    #[inline(always)]
     fn send_sgi(&mut self, source: VcpuId, request: SgiRequest) {
         let sgi = Sgi { irq: IrqId::from_index(request.id().into()), source };
         let mut recipients = Set::<VcpuId>::from_bits(request.recipients(source));
@@ -48,12 +49,5 @@ impl trap::Handlers for Core {
             self.timer.poll();
             cpu::wfi();
         }
-    }
-}
-
-impl Core {
-    #[inline(never)]
-    fn receive_own_sgi(&mut self, sgi: Sgi) {
-        self.receive_sgi(sgi);
     }
 }

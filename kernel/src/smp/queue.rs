@@ -20,17 +20,14 @@ pub struct Mailboxes([Mailbox; MAX_CORES]);
 #[repr(align(64))]
 struct Mailbox {
     /// The core's GIC interface, or none while it is down.
-    interface: AtomicU8,
-    notifications: Notifications,
+    gic: AtomicU8,
+    notified: Notifications,
     work: AtomicU32,
 }
 
 impl Mailboxes {
     pub const fn new() -> Self {
-        const fn empty() -> Mailbox {
-            Mailbox { interface: AtomicU8::new(0), notifications: Notifications::new(), work: AtomicU32::new(0) }
-        }
-        Self([const { empty() }; _])
+        Self([const { Mailbox { gic: AtomicU8::new(0), notified: Notifications::new(), work: AtomicU32::new(0) } }; _])
     }
 }
 
@@ -101,29 +98,29 @@ impl WorkQueue {
 
     /// Has `service` run on `core`.
     pub fn notify(&mut self, core: CoreId, service: Owner) {
-        self.mailbox(core).notifications.add(service);
+        self.mailbox(core).notified.add(service);
         self.post(core, Work::Notify);
     }
 
     /// The services that asked to be run on this core.
     pub fn notifications(&self) -> &'static Notifications {
-        &self.mailbox(self.core).notifications
+        &self.mailbox(self.core).notified
     }
 
     /// Marks this core as up, and takes in what was left while it could not be kicked.
     pub fn go_online(&mut self) {
-        self.mailbox(self.core).interface.store(self.distributor.this_interface().0, SeqCst);
+        self.mailbox(self.core).gic.store(self.distributor.this_interface().0, SeqCst);
         self.collect();
     }
 
     /// Marks this core as down.
     pub fn go_offline(&self) {
-        self.mailbox(self.core).interface.store(GicInterface::NONE.0, SeqCst);
+        self.mailbox(self.core).gic.store(GicInterface::NONE.0, SeqCst);
     }
 
     /// Where interrupts for `core` go.
     pub fn interface(&self, core: CoreId) -> GicInterface {
-        GicInterface(self.mailbox(core).interface.load(SeqCst))
+        GicInterface(self.mailbox(core).gic.load(SeqCst))
     }
 
     /// Whether `core` is running the kernel.

@@ -1,14 +1,11 @@
 //! `Vcpu`: the guest's CPUs. What changes a core is only claimed here, and done once the caller has returned.
 
 use super::*;
-use ipc::abi::START_BIG_ENDIAN;
-use ipc::{Entry, GuestRegister};
+use ipc::{Entry, GuestRegister, abi::START_BIG_ENDIAN};
 
-/// r0 to r15, or the CPSR.
-impl Argument for GuestRegister {
-    fn decode(number: u32) -> Option<Self> {
-        (number <= Self::CPSR.0.into()).then_some(Self(number as u8))
-    }
+decode! {
+    /// r0 to r15, or the CPSR.
+    GuestRegister = |number| (number <= Self::CPSR.0.into()).then_some(Self(number as u8));
 }
 
 /// This core's vCPU, for an operation that makes no sense without one.

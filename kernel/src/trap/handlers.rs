@@ -4,8 +4,7 @@ use super::constants::ConstantRegisters;
 use crate::partition::Replies;
 use baton_cpu::Guest;
 use baton_tables::Owner;
-use ipc::gic::SgiRequest;
-use ipc::{Event, Reply, VcpuId};
+use ipc::{Event, Reply, VcpuId, gic::SgiRequest};
 
 /// The run loop provides these.
 pub trait Handlers {

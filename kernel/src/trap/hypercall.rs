@@ -1,9 +1,7 @@
 //! HVC and SMC.
 
-use super::{handlers::Handlers, routes};
-use crate::{manifest::tables, partition::Replies};
-use baton_hal::{Syndrome, class};
-use ipc::{Event, Hypercall, Reply};
+use super::*;
+use ipc::Hypercall;
 
 /// What the SMC calling convention returns for an unknown function.
 const NOT_SUPPORTED: u32 = u32::MAX;

@@ -1,14 +1,12 @@
 //! Loads and stores that stage 2 stopped. The kernel takes the instruction apart, so that a service which emulates a
 //! device sees plain reads and writes and needs no rights over the guest's registers or memory.
 
-use super::{handlers::Handlers, routes};
-use crate::{manifest::tables, partition::Replies};
+use super::*;
 use baton_cpu::{FetchError, Guest, fetch};
 use baton_decode::Instruction;
+use baton_hal::AbortSyndrome;
 use baton_hal::registers::{HDFAR, HPFAR};
-use baton_hal::{AbortSyndrome, Syndrome};
-use baton_tables::Owner;
-use ipc::{Access, Event, Reply, VcpuId};
+use ipc::Access;
 
 const IN_PAGE: u32 = 0xFFF;
 

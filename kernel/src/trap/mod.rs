@@ -9,9 +9,8 @@ mod routes;
 
 pub use {constants::ConstantRegisters, handlers::Handlers};
 
-use crate::partition::Replies;
-use baton_hal::registers::HIFAR;
-use baton_hal::{Syndrome, class};
+use crate::{manifest::tables, partition::Replies};
+use baton_hal::{Syndrome, class, registers::HIFAR};
 use baton_tables::Owner;
 use ipc::{Event, Reply, VcpuId};
 

@@ -1,10 +1,7 @@
 //! MRC, MCR and VMRS.
 
-use super::{handlers::Handlers, routes};
-use crate::partition::Replies;
-use baton_cpu::Guest;
-use baton_hal::{RegisterSyndrome, Syndrome};
-use ipc::{Event, RegisterWrite, Reply};
+use super::*;
+use {baton_cpu::Guest, baton_hal::RegisterSyndrome, ipc::RegisterWrite};
 
 /// Coprocessor instructions are four bytes long in Thumb too.
 const LENGTH: u32 = 4;

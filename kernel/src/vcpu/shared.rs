@@ -60,12 +60,8 @@ impl Idleness {
 impl Vcpus {
     pub const fn new() -> Self {
         const fn off() -> Vcpu {
-            Vcpu {
-                status: AtomicU32::new(0),
-                held: AtomicBool::new(false),
-                notifications: Notifications::new(),
-                idleness: Mutex::new(Idleness { past: 0, since: None }),
-            }
+            let (status, idleness) = (AtomicU32::new(0), Mutex::new(Idleness { past: 0, since: None }));
+            Vcpu { status, held: AtomicBool::new(false), notifications: Notifications::new(), idleness }
         }
         let in_transit = [const { Mutex::new(Saved::RESET) }; _];
         Self { each: [const { off() }; _], in_transit, idleness_is_timed: AtomicBool::new(false) }

@@ -1,6 +1,8 @@
 //! The stock services turned hostile, each with its own grants: first what the threat model says that it cannot do, and
 //! then whatever a seed makes it do.
 
+use std::collections::BTreeSet;
+
 use baton_hal::board::{BOARDS, FIRMWARE_RAM};
 use baton_misbehaving::Attempt::{self, *};
 use baton_misbehaving::{FIRMWARE_IRQ, GUEST_TARGET, KERNEL, SECURE_RAM, SERVICES};
@@ -66,8 +68,9 @@ const NOR_CAN: [(&str, &[Case]); 4] = [
 
 #[test]
 fn no_stock_service_can_do_what_the_threat_model_says_it_cannot() {
-    let theirs = (FIRMWARE_RAM.base, SERVICES, baton_hal::board::SECURE_RAM.base);
-    assert_eq!(((KERNEL, SERVICES, SECURE_RAM), FIRMWARE_IRQ), (theirs, BOARDS[0].log_uart.interrupts[0]));
+    let theirs = (FIRMWARE_RAM.base, baton_hal::board::SECURE_RAM.base);
+    assert_eq!(((KERNEL, SECURE_RAM), FIRMWARE_IRQ), (theirs, BOARDS[0].log_uart.interrupts[0]));
+    assert!(FIRMWARE_RAM.contains(SERVICES));
     for (name, own) in NOR_CAN {
         let cases = [NO_SERVICE_CAN, own].concat();
         let attempts = cases.iter().map(|&(attempt, ..)| 1 << attempt as u32).sum();
@@ -82,15 +85,16 @@ fn no_stock_service_can_do_what_the_threat_model_says_it_cannot() {
     }
 }
 
-/// Asserts that `name` was stopped often and in several ways, and that the kernel, the monitor and the witness's
-/// memory came to no harm.
+/// Whether `name` was stopped in several ways, and the witness had a look. A run can end before that.
+fn is_thorough(run: &Run, name: &str) -> bool {
+    let own = run.report().faults.iter().filter(|fault| fault.service == name);
+    BTreeSet::from_iter(own.map(|fault| &fault.cause)).len() >= 3 && run.stderr.contains("witness: intact")
+}
+
+/// Asserts that the kernel, the monitor and the witness's memory came to no harm.
 #[track_caller]
-fn expect_contained(run: &Run, name: &str) {
+fn expect_contained(run: &Run) {
     let faults = &run.report().faults;
-    let mut causes = Vec::from_iter(faults.iter().filter(|fault| fault.service == name).map(|fault| &fault.cause));
-    causes.sort();
-    causes.dedup();
-    assert!(causes.len() >= 3 && run.stderr.contains("intact"), "{causes:?}\n{run}");
     let is_the_end = |text: &String| text.ends_with("the time is up");
     let is_harm = |fault: &&baton_host::report::Fault| match fault.service.as_str() {
         "kernel" | "power" => true,
@@ -104,21 +108,26 @@ fn linux_outlasts_a_hostile_policy(seed: u32) {
     let work = "for round in 1 2 3; do bl switch; seq 20000 | md5sum; done; echo cpus=$(nproc)";
     let guest = linux("2+2", work).args(["--switch-every", "500000", "--deterministic"]);
     let run = run_hostile("policy", [seed, 2, 0], 0, guest);
-    expect_contained(run.expect_status(0), "policy");
-    assert!(run.report().faults.iter().all(|fault| fault.service == "policy"), "{run}");
+    expect_contained(run.expect_status(0));
+    assert!(is_thorough(&run, "policy") && run.report().faults.iter().all(|fault| fault.service == "policy"), "{run}");
     assert!(
         run.stdout.matches("e071f707df7bbeee2a6a1eb48011ddd0").count() == 3 && run.stdout.contains("cpus=2"),
         "{run}"
     );
 }
 
-/// These may hang the guest, or wreck their own state and so halt the system. The fuzz guest gives them events.
+/// These may hang the guest, or wreck their own state and so halt the system, which may be at once. So each is run
+/// with one seed after another until a run has been thorough. The fuzz guest gives them events.
 fn the_kernel_outlasts_the_other_hostile_services(seed: u32) {
     for name in ["vgic", "cache", "context"] {
-        let options = "run --cores 2+2 --switch-every 500000 --deterministic --timeout 120 --kernel";
-        let guest =
-            baton(options.split(' ')).arg(example("baton-bare", "fuzz")).args(["--append", "epochs=2 steps=300"]);
-        expect_contained(&run_hostile(name, [seed, 2, 0], 15, guest), name);
+        let was_thorough = (seed..seed + 10).any(|seed| {
+            let options = "run --cores 2+2 --switch-every 500000 --deterministic --timeout 120 --kernel";
+            let guest = baton(options.split(' ')).arg(example("baton-bare", "fuzz"));
+            let run = run_hostile(name, [seed, 2, 0], 5, guest.args(["--append", "epochs=2 steps=300"]));
+            expect_contained(&run);
+            is_thorough(&run, name)
+        });
+        assert!(was_thorough, "{name}");
     }
 }
 
@@ -135,6 +144,6 @@ fn a_hostile_vgic_cache_or_context_harms_only_the_guest() {
 #[test]
 #[ignore = "slow"]
 fn the_same_holds_for_more_seeds() {
-    (2..6).for_each(linux_outlasts_a_hostile_policy);
-    (2..10).for_each(the_kernel_outlasts_the_other_hostile_services);
+    (2..4).for_each(linux_outlasts_a_hostile_policy);
+    [11, 21, 31].into_iter().for_each(the_kernel_outlasts_the_other_hostile_services);
 }

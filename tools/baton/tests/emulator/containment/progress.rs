@@ -77,6 +77,13 @@ fn time_in_a_callee_counts_against_the_caller_s_budget() {
 }
 
 #[test]
+fn what_a_service_shows_the_user_bears_its_name() {
+    let run = run_with(&[STOCK_MANIFEST, &hog("hog", Greed::Forgery)].concat(), alternate());
+    expect_pass(&run);
+    assert!(run.stderr.contains("hog: the firmware halted: no @halt text=no") && run.report().halt.is_none(), "{run}");
+}
+
+#[test]
 fn a_bus_error_in_a_granted_device_is_the_fault_of_its_service() {
     /// The transport's registers end before its page does.
     const HOLE: u32 = 0xFFC;
