@@ -118,7 +118,7 @@ impl Partition {
         let mut frame = MaybeUninit::uninit();
         let (syndrome, frame) = arch::start_service(&self.start, &mut frame);
         if !has_returned(syndrome, frame) {
-            let description = self.description.unwrap_or(manifest::service(service));
+            let Some(description) = self.description else { return Ok(Reply::Refuse) };
             supervise(core, &Activation { service, description, vttbr: self.vttbr, page, loan }, syndrome, frame)?;
         }
         match page.reply() {

@@ -48,12 +48,18 @@ impl Service for Virtualisor {
         Self::with_profiles(setup, profiles::STANDARD)
     }
 
+    #[inline(always)]
     fn handle(&mut self, kernel: &mut impl Kernel, origin: Origin, event: Event) -> Reply {
         let here = origin.core;
         match (event, origin.vcpu()) {
-            (Event::RegisterRead(register), Some(vcpu)) => self.access(kernel, here, vcpu, register, None),
+            (Event::RegisterWrite(RegisterWrite { register, value }), Some(vcpu))
+                if matches!(register, SystemRegister::DCISW | SystemRegister::DCCSW | SystemRegister::DCCISW) =>
+            {
+                self.clean_by_set_way(kernel, here, vcpu, value)
+            }
+            (Event::RegisterRead(register), Some(vcpu)) => self.access(kernel, vcpu, register, None),
             (Event::RegisterWrite(RegisterWrite { register, value }), Some(vcpu)) => {
-                self.access(kernel, here, vcpu, register, Some(value))
+                self.access(kernel, vcpu, register, Some(value))
             }
             (Event::CoreUp, _) => self.core_up(kernel, here),
             (Event::VcpuStarted(vcpu), _) => self.vcpu_started(kernel, here, vcpu),
@@ -123,7 +129,6 @@ impl Virtualisor {
     fn access(
         &mut self,
         kernel: &mut impl Kernel,
-        here: CoreId,
         vcpu: VcpuId,
         register: SystemRegister,
         written: Option<u32>,
@@ -132,9 +137,6 @@ impl Virtualisor {
         let selector = self.selectors[vcpu.index()];
         let ignored = if written.is_some() { Reply::Done } else { Reply::Value(0) };
         match (register, written) {
-            (SystemRegister::DCISW | SystemRegister::DCCSW | SystemRegister::DCCISW, Some(operand)) => {
-                self.clean_by_set_way(kernel, here, vcpu, operand)
-            }
             (SystemRegister::CSSELR, Some(value)) => {
                 self.selectors[vcpu.index()] = value & 0xF;
                 Reply::Done

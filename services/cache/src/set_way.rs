@@ -13,12 +13,14 @@ pub fn level(operand: u32) -> usize {
 
 /// Calls `visit` with each operand for the real data caches that stands for `operand` on the ones shown. The last level
 /// shown also stands for any real ones beyond it.
+#[allow(clippy::needless_range_loop, reason = "`skip` on an iterator costs a call for each of a sweep's operations")]
 pub fn map(shown: &[Geometry], real: &[Geometry], operand: u32, mut visit: impl FnMut(u32)) {
     let first_level = level(operand);
     let Some(&cache) = shown.get(first_level) else { return };
     let Some((way, set)) = cache.way_and_set(operand) else { return };
     let last_level = if first_level + 1 == shown.len() { real.len() } else { real.len().min(first_level + 1) };
-    for (level, target) in real.iter().enumerate().take(last_level).skip(first_level) {
+    for level in first_level..last_level {
+        let target = real[level];
         let mut line = way * cache.sets() + set;
         while line < target.lines() {
             // Dividing takes a subroutine, and real caches need only a shift.

@@ -45,6 +45,9 @@ impl Sweeps {
 
 impl Virtualisor {
     /// Every kind of operation cleans and invalidates, so a guest's invalidation cannot discard the firmware's data.
+    ///
+    /// A sweep is tens of thousands of these. On the cluster that is shown, all but a cache's first need no mapping.
+    #[inline(always)]
     pub(crate) fn clean_by_set_way(
         &mut self,
         kernel: &mut impl Kernel,
@@ -52,6 +55,20 @@ impl Virtualisor {
         vcpu: VcpuId,
         operand: u32,
     ) -> Reply {
+        if here.cluster() == self.platform.target
+            && !self.sweeps.arrivals.contains(here)
+            && let Some(real) = &self.surveys[here.cluster().index()]
+            && let Some(cache) = real.data.get(set_way::level(operand))
+            && let Some((way, set)) = cache.way_and_set(operand).filter(|&line| line != (0, 0))
+        {
+            CACHE.clean_line(kernel, cache.operand(set_way::level(operand) as u32, way, set));
+            return Reply::Done;
+        }
+        self.clean_mapped(kernel, here, vcpu, operand)
+    }
+
+    #[inline(never)]
+    fn clean_mapped(&mut self, kernel: &mut impl Kernel, here: CoreId, vcpu: VcpuId, operand: u32) -> Reply {
         let arrived = self.sweeps.arrivals.contains(here);
         let first_of_l2 = set_way::level(operand) == L2 as usize
             && self.shown().is_some_and(|shown| shown.cache(L2 << 1).way_and_set(operand) == Some((0, 0)));
