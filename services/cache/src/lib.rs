@@ -52,9 +52,7 @@ impl Service for Virtualisor {
     fn handle(&mut self, kernel: &mut impl Kernel, origin: Origin, event: Event) -> Reply {
         let here = origin.core;
         match (event, origin.vcpu()) {
-            (Event::RegisterWrite(RegisterWrite { register, value }), Some(vcpu))
-                if matches!(register, SystemRegister::DCISW | SystemRegister::DCCSW | SystemRegister::DCCISW) =>
-            {
+            (Event::RegisterWrite(RegisterWrite { register, value }), Some(vcpu)) if is_set_way(register) => {
                 self.clean_by_set_way(kernel, here, vcpu, value)
             }
             (Event::RegisterRead(register), Some(vcpu)) => self.access(kernel, vcpu, register, None),
@@ -166,4 +164,8 @@ impl Virtualisor {
     fn profile(&self, cluster: ClusterId) -> &'static Profile {
         self.surveys[cluster.index()].as_ref().map_or(&Profile::GENERIC, |survey| survey.profile)
     }
+}
+
+fn is_set_way(operation: SystemRegister) -> bool {
+    matches!(operation, SystemRegister::DCISW | SystemRegister::DCCSW | SystemRegister::DCCISW)
 }
