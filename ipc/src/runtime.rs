@@ -3,7 +3,6 @@
 use crate::abi::{self, MAX_TEXT, Operation, Page};
 use crate::state::{Format, State};
 use crate::{Event, Kernel, Kind, Loan, Message, Protocol, RawHandle, Reply, Service, Setup};
-use arrayvec::ArrayString;
 use core::arch::asm;
 use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -104,26 +103,40 @@ fn start<S: Service>(state: &mut Option<S>, origin: crate::Origin) -> ! {
 
 /// Tells the kernel why the service is giving up. The place comes first, as a long message is cut short.
 pub fn panic(info: &core::panic::PanicInfo) -> ! {
-    let text = match info.location() {
-        Some(place) => format(format_args!("{}:{}: {}", place.file(), place.line(), info.message())),
-        None => format(format_args!("{}", info.message())),
-    };
+    let mut text = Clipped::EMPTY;
+    if let Some(place) = info.location() {
+        // Written as it is, so that a service that formats no text needs no code to pad any.
+        let _ = text.write_str(place.file()).and(write!(text, ":{}: ", place.line()));
+    }
+    let _ = write!(text, "{}", info.message());
     let length = put_text(text.as_bytes());
     // SAFETY: the kernel does not come back here.
     unsafe { asm!("svc #0", in("r12") abi::PANIC, in("r1") length, options(noreturn, nostack)) }
 }
 
-/// As much of the text as fits.
-fn format(arguments: fmt::Arguments) -> ArrayString<MAX_TEXT> {
-    struct Clipped(ArrayString<MAX_TEXT>);
-    impl Write for Clipped {
-        fn write_str(&mut self, text: &str) -> fmt::Result {
-            text.chars().try_for_each(|character| self.0.write_char(character))
-        }
+/// As much of some text as fits. The kernel drops a character that is cut in two.
+struct Clipped {
+    bytes: [u8; MAX_TEXT],
+    length: usize,
+}
+
+impl Clipped {
+    const EMPTY: Self = Self { bytes: [0; _], length: 0 };
+
+    fn as_bytes(&self) -> &[u8] {
+        self.bytes.get(..self.length).unwrap_or_default()
     }
-    let mut text = Clipped(ArrayString::new());
-    let _ = text.write_fmt(arguments);
-    text.0
+}
+
+impl Write for Clipped {
+    #[inline(never)]
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        for byte in text.bytes() {
+            *self.bytes.get_mut(self.length).ok_or(fmt::Error)? = byte;
+            self.length += 1;
+        }
+        Ok(())
+    }
 }
 
 fn put_text(text: &[u8]) -> u32 {
@@ -178,7 +191,9 @@ impl log::Log for Logger {
 
     fn log(&self, record: &log::Record) {
         let handle = RawHandle(self.0.load(Relaxed));
-        Svc.invoke_with_text(Operation::Log, handle, record.level() as u32, &format(*record.args()));
+        let mut text = Clipped::EMPTY;
+        let _ = text.write_fmt(*record.args());
+        Svc.invoke_with_bytes(Operation::Log, handle, [record.level() as u32, 0], text.as_bytes());
     }
 
     fn flush(&self) {}

@@ -105,7 +105,7 @@ impl Tape<'_> {
     fn carry_bytes(&mut self, value: &mut [u8]) {
         let start = self.position;
         self.position = start.saturating_add(value.len());
-        match (self.bytes.get_mut(start..self.position), self.loading) {
+        match (self.bytes.get_mut(start..).and_then(|rest| rest.get_mut(..value.len())), self.loading) {
             (Some(stored), None) => stored.copy_from_slice(value),
             (Some(stored), Some(_)) => value.copy_from_slice(stored),
             (None, _) => {}

@@ -55,7 +55,8 @@ pub fn ladder(rating: &mut dyn FnMut(ClusterId, Level) -> Option<Rating>) -> Lad
             };
             let hertz = mhz.max(1).saturating_mul(MHZ);
             if steps.last().is_none_or(|last| last.hertz < hertz) {
-                steps.push(Step { hertz, cluster, level });
+                // There is room for every level.
+                let _ = steps.try_push(Step { hertz, cluster, level });
             }
         }
     }

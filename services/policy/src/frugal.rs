@@ -73,7 +73,7 @@ impl Frugal {
             for level in Level::all() {
                 let Some(rating) = clocks.rating(kernel, cluster, level) else { break };
                 let power = rating.core_power.saturating_add(rating.cluster_power);
-                all.push(Rung { cluster, level, capacity: rating.capacity, power });
+                all.try_push(Rung { cluster, level, capacity: rating.capacity, power }).ok()?;
             }
         }
         // Each rung is the cheapest of all the levels that are faster than the rung below.
@@ -82,7 +82,7 @@ impl Frugal {
             .filter(|level| ladder.last().is_none_or(|below| level.capacity > below.capacity))
             .reduce(|best, level| if best.costs_less_for_its_work_than(level) { best } else { level })
         {
-            ladder.push(next);
+            ladder.try_push(next).ok()?;
         }
         let rung = ladder.len().checked_sub(1)?;
         Some(Self {

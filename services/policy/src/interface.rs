@@ -124,15 +124,17 @@ impl Interface {
     }
 
     fn show_state(&self, kernel: &mut impl Kernel) -> Reply {
+        const NUMBERS: [&str; ipc::MAX_VCPUS] = ["0", "1", "2", "3", "4", "5", "6", "7"];
         let mut text = ArrayString::<128>::new();
         for vcpu in self.platform.vcpus().iter() {
-            text.push_str(if text.is_empty() { "cpu" } else { ", cpu" });
-            text.push(char::from(b'0' + vcpu.index() as u8));
-            text.push_str(match self.cluster_of(kernel, vcpu) {
+            let (before, number) = (if text.is_empty() { "cpu" } else { ", cpu" }, NUMBERS[vcpu.index()]);
+            let place = match self.cluster_of(kernel, vcpu) {
                 Some(ClusterId::Big) => " big",
                 Some(ClusterId::Little) => " little",
                 None => " off",
-            });
+            };
+            // There is room for eight of the longest.
+            let _ = [before, number, place].into_iter().try_for_each(|part| text.try_push_str(part));
         }
         self.log.show(kernel, &text);
         Reply::Done

@@ -17,8 +17,15 @@ use crate::toolchain::{TARGET, Toolchain, host_cargo};
 use crate::{Blame, Refusal, refuse, sources};
 
 /// The workspace's `firmware` profile, for crates outside it. Being the same, it lets them share the built `core`.
-const PROFILE: [&str; 6] =
-    ["inherits='release'", "panic='abort'", "lto=true", "codegen-units=1", "overflow-checks=true", "debug=true"];
+const PROFILE: [&str; 7] = [
+    "inherits='release'",
+    "panic='abort'",
+    "lto=true",
+    "codegen-units=1",
+    "overflow-checks=true",
+    "debug=true",
+    "package.core.opt-level='z'",
+];
 /// A copy that no run has asked for in this long is removed.
 const COPY_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
 
