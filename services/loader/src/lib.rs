@@ -10,7 +10,7 @@ pub mod frame;
 
 use arrayvec::ArrayString;
 use core::fmt::Write;
-use frame::{CHECKSUM, END, Frame, Line, MARK};
+use frame::{CHECKSUM, END, Frame, Line, MARK, Payload};
 use ipc::{Event, Kernel, Need, Origin, Replacement, Reply, Service, Setup};
 
 ipc::needs! {
@@ -18,7 +18,13 @@ ipc::needs! {
     BANKS: Loader = "banks", USE;
     /// For the answers.
     LOG: Log = "log", USE;
+    /// For the rest between frames.
+    TIMER: Timer = "timer", USE;
 }
+
+/// A frame is served this long after it has arrived. The sender waits for the answer, so the guest gets to run between
+/// frames however fast the line is.
+const REST_MICROSECONDS: u32 = 50;
 
 /// The answer to a frame that was good, but for the two below.
 pub const OK: &str = "ok";
@@ -38,34 +44,54 @@ struct Upload {
 /// The service.
 pub struct Loader {
     line: Line,
+    /// A frame that has yet to be served. It is empty if it did not decode.
+    waiting: Option<Payload>,
+    /// In ticks.
+    rest: u32,
     upload: Option<Upload>,
 }
 
 impl Service for Loader {
     const NEEDS: &'static [Need] = NEEDS;
 
-    fn start(_: &mut impl Kernel, _: &Setup) -> Self {
-        Self { line: Line::new(), upload: None }
+    fn start(_: &mut impl Kernel, setup: &Setup) -> Self {
+        let rest = setup.platform.counter_frequency / (1_000_000 / REST_MICROSECONDS);
+        Self { line: Line::new(), waiting: None, rest, upload: None }
     }
 
     fn handle(&mut self, kernel: &mut impl Kernel, _: Origin, event: Event) -> Reply {
-        let Event::Upload(bytes) = event else { return Reply::Refuse };
-        for byte in bytes.into_iter().take_while(|&byte| byte != 0) {
-            if byte != END {
-                // A line that fills its room is longer than any frame, and so will not decode.
-                let _ = self.line.try_push(byte & !MARK);
-            } else if !self.line.is_empty() {
-                let payload = frame::decode(&self.line.take());
-                if let Err(why) = self.serve(kernel, payload.as_deref().unwrap_or_default()) {
-                    LOG.show(kernel, why);
-                }
+        match event {
+            Event::Upload(bytes) => {
+                bytes.iter().take_while(|&&byte| byte != 0).for_each(|&it| self.receive(kernel, it))
             }
+            Event::Timer => self.serve_waiting(kernel),
+            _ => return Reply::Refuse,
         }
         Reply::Done
     }
 }
 
 impl Loader {
+    fn receive(&mut self, kernel: &mut impl Kernel, byte: u8) {
+        if byte != END {
+            // A line that fills its room is longer than any frame, and so will not decode.
+            let _ = self.line.try_push(byte & !MARK);
+        } else if !self.line.is_empty() {
+            // There is one only if the sender did not wait.
+            self.serve_waiting(kernel);
+            self.waiting = Some(frame::decode(&self.line.take()).unwrap_or_default());
+            let now = TIMER.now(kernel);
+            TIMER.set(kernel, now.wrapping_add(self.rest.into()));
+        }
+    }
+
+    #[inline(never)]
+    fn serve_waiting(&mut self, kernel: &mut impl Kernel) {
+        if let Some(Err(why)) = self.waiting.take().map(|payload| self.serve(kernel, &payload)) {
+            LOG.show(kernel, why);
+        }
+    }
+
     /// Any error ends the upload.
     fn serve(&mut self, kernel: &mut impl Kernel, payload: &[u8]) -> Result<(), &'static str> {
         let mut answer = ArrayString::<24>::new();

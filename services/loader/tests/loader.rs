@@ -15,7 +15,8 @@ fn wire(frames: &[Frame]) -> Vec<u8> {
     frames.iter().chain([&Frame::Install { checksum, needs_state: true }]).flat_map(|frame| frame.line()).collect()
 }
 
-fn receive(wire: &[u8]) -> FakeKernel {
+/// Up to the rest after the last frame.
+fn arrive(wire: &[u8]) -> (FakeKernel, Loader) {
     let mut kernel = FakeKernel::new(NEEDS);
     kernel.script(Operation::SpareBank, |[service, ..]| if service == 2 { 100 << 32 | 4096 } else { 0 });
     let mut loader = Loader::start(&mut kernel, &Platform::DEFAULT.into());
@@ -24,7 +25,20 @@ fn receive(wire: &[u8]) -> FakeKernel {
         bytes[..chunk.len()].copy_from_slice(chunk);
         loader.handle(&mut kernel, Origin::new(CoreId::default(), None), Event::Upload(bytes));
     }
+    (kernel, loader)
+}
+
+fn receive(wire: &[u8]) -> FakeKernel {
+    let (mut kernel, mut loader) = arrive(wire);
+    loader.handle(&mut kernel, Origin::new(CoreId::default(), None), Event::Timer);
     kernel
+}
+
+#[test]
+fn a_frame_is_answered_only_after_a_rest() {
+    let frame = Frame::Begin(2).line();
+    assert!(arrive(&frame).0.text.is_empty());
+    assert_eq!(receive(&frame).text, ["ready 4096"]);
 }
 
 #[test]

@@ -33,6 +33,7 @@ ipc::needs! {
 /// When a switch finds another under way, it is tried again after this many ticks, or a period if that is less.
 const RETRY_TICKS: u64 = 100_000;
 
+#[expect(clippy::large_enum_variant, reason = "there is one, and no heap")]
 enum Rule {
     Periodic,
     OnRequest,

@@ -38,7 +38,7 @@ impl System {
             on_fault: OnFault::Disable,
             restarts: 0,
             settings: [0; 4],
-            grants: vec![grant("banks", Kind::Loader), grant("log", Kind::Log)],
+            grants: vec![grant("banks", Kind::Loader), grant("log", Kind::Log), grant("timer", Kind::Timer)],
             at: 0..0,
             memory_at: 0..0,
         });
