@@ -116,6 +116,8 @@ pub(crate) fn shares(rig: &Rig) -> Result<Shares> {
         let mut options = running(words, command)?;
         // Named, the kernel unpacks itself and tests its ciphers, as it would on a board.
         options.guest.kernel = Some(baton_host::linux::kernel()?);
+        let init = baton_host::sources::root()?.join("tools/bench/init");
+        options.guest.files.push(baton_host::GuestFile { host: init, guest: "/init".to_owned() });
         Share::read(meter::record(options, &[rig.hand_over])?.0, rig.hand_over)
     })?;
     Ok(Shares { boot, workload: with.less(&without) })
