@@ -24,7 +24,7 @@ const PROFILE: [&str; 7] = [
     "codegen-units=1",
     "overflow-checks=true",
     "debug=true",
-    "package.core.opt-level='z'",
+    "package.'*'.opt-level='z'",
 ];
 /// A copy that no run has asked for in this long is removed.
 const COPY_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
