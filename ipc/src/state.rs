@@ -88,6 +88,7 @@ impl Tape<'_> {
     }
 
     /// Carries a `bool`.
+    #[inline(never)]
     pub fn flag(&mut self, flag: &mut bool) {
         let mut byte = u8::from(*flag);
         self.carry(&mut byte);

@@ -26,19 +26,19 @@ pub type Line = ArrayVec<u8, { (MAX_DATA + 1).div_ceil(3) * 4 + 1 }>;
 /// One step of a replacement.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Frame<'a> {
-    /// Start on the service with this index, and forget any earlier start. The answer says where its bank is.
-    Begin(u8),
+    /// Start on a service, and forget any earlier start. The answer says where its bank is.
+    Begin {
+        /// Its index.
+        service: u8,
+        /// Refuse a successor that does not take the old service's state.
+        needs_state: bool,
+    },
     /// The next bytes of the bank, at most [`MAX_DATA`].
     Data(&'a [u8]),
     /// The next so many are zero, at most [`MAX_ZEROS`].
     Zeros(u32),
-    /// The bank is full: put it in place.
-    Install {
-        /// See [`CHECKSUM`].
-        checksum: u32,
-        /// Refuse a successor that does not take the old service's state.
-        needs_state: bool,
-    },
+    /// The bank is full: put it in place, if this is the right [`CHECKSUM`].
+    Install(u32),
 }
 
 impl<'a> Frame<'a> {
@@ -46,10 +46,10 @@ impl<'a> Frame<'a> {
     pub fn payload(self) -> Payload {
         let join = |head: &[u8], tail: &[u8]| head.iter().chain(tail).copied().collect();
         match self {
-            Self::Begin(service) => join(b"B", &[service]),
+            Self::Begin { service, needs_state } => join(b"B", &[service, needs_state.into()]),
             Self::Data(bytes) => join(b"D", bytes),
             Self::Zeros(count) => join(b"Z", &count.to_le_bytes()),
-            Self::Install { checksum, needs_state } => join(&[b'I', needs_state.into()], &checksum.to_le_bytes()),
+            Self::Install(checksum) => join(b"I", &checksum.to_le_bytes()),
         }
     }
 
@@ -66,12 +66,10 @@ impl<'a> Frame<'a> {
     /// The reverse of [`Frame::payload`].
     pub fn parse(payload: &'a [u8]) -> Option<Self> {
         match *payload {
-            [b'B', service] => Some(Self::Begin(service)),
+            [b'B', service, needs_state @ (0 | 1)] => Some(Self::Begin { service, needs_state: needs_state != 0 }),
             [b'D', ref bytes @ ..] => Some(Self::Data(bytes)),
             [b'Z', a, b, c, d] => Some(u32::from_le_bytes([a, b, c, d])).filter(|&it| it <= MAX_ZEROS).map(Self::Zeros),
-            [b'I', needs_state @ (0 | 1), a, b, c, d] => {
-                Some(Self::Install { checksum: u32::from_le_bytes([a, b, c, d]), needs_state: needs_state != 0 })
-            }
+            [b'I', a, b, c, d] => Some(Self::Install(u32::from_le_bytes([a, b, c, d]))),
             _ => None,
         }
     }

@@ -36,6 +36,7 @@ pub const INSTALLED: &str = "installed";
 /// A bank that is being filled.
 struct Upload {
     service: u8,
+    needs_state: bool,
     size: u32,
     filled: u32,
     checksum: crc::Digest<'static, u32>,
@@ -96,13 +97,13 @@ impl Loader {
     fn serve(&mut self, kernel: &mut impl Kernel, payload: &[u8]) -> Result<(), &'static str> {
         let mut answer = ArrayString::<24>::new();
         let mut upload = match (self.upload.take(), Frame::parse(payload).ok_or("a frame was corrupt")?) {
-            (_, Frame::Begin(service)) => {
+            (_, Frame::Begin { service, needs_state }) => {
                 let (address, size) = BANKS.spare_bank(kernel, service);
                 if size == 0 {
                     return Err("there is no such service to replace");
                 }
                 let _ = write!(answer, "{READY}{address}");
-                Upload { service, size, filled: 0, checksum: CHECKSUM.digest() }
+                Upload { service, needs_state, size, filled: 0, checksum: CHECKSUM.digest() }
             }
             (None, _) => return Err("no upload has begun"),
             (Some(mut upload), Frame::Data(bytes)) => {
@@ -115,8 +116,8 @@ impl Loader {
                 BANKS.clear(kernel, upload.service, offset, count);
                 upload
             }
-            (Some(upload), Frame::Install { checksum, needs_state }) => {
-                return upload.install(kernel, checksum, needs_state).map(|()| LOG.show(kernel, INSTALLED));
+            (Some(upload), Frame::Install(checksum)) => {
+                return upload.install(kernel, checksum).map(|()| LOG.show(kernel, INSTALLED));
             }
         };
         upload.checksum.update(payload);
@@ -136,13 +137,13 @@ impl Upload {
         Ok(self.filled - length)
     }
 
-    fn install(self, kernel: &mut impl Kernel, checksum: u32, needs_state: bool) -> Result<(), &'static str> {
+    fn install(self, kernel: &mut impl Kernel, checksum: u32) -> Result<(), &'static str> {
         if self.filled != self.size {
             return Err("the image arrived truncated");
         } else if self.checksum.finalize() != checksum {
             return Err("the image arrived corrupt: its checksum is wrong");
         }
-        match BANKS.replace(kernel, self.service, needs_state) {
+        match BANKS.replace(kernel, self.service, self.needs_state) {
             Replacement::Done => Ok(()),
             Replacement::Malformed => Err("the image does not describe a service"),
             Replacement::NothingHandedOver => {

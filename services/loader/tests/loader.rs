@@ -7,12 +7,16 @@ use ipc::fake::FakeKernel;
 use ipc::{CoreId, Event, Origin, Platform, Service};
 
 const DATA: [u8; MAX_DATA] = [0xA5; MAX_DATA];
-const IMAGE: [Frame; 4] = [Frame::Begin(2), Frame::Data(&DATA), Frame::Zeros(50), Frame::Data(b"end")];
+const IMAGE: [Frame; 4] = [begin(2), Frame::Data(&DATA), Frame::Zeros(50), Frame::Data(b"end")];
+
+const fn begin(service: u8) -> Frame<'static> {
+    Frame::Begin { service, needs_state: true }
+}
 
 /// What a sender would write for `frames`, with the right checksum.
 fn wire(frames: &[Frame]) -> Vec<u8> {
     let checksum = CHECKSUM.checksum(&Vec::from_iter(frames.iter().flat_map(|frame| frame.payload())));
-    frames.iter().chain([&Frame::Install { checksum, needs_state: true }]).flat_map(|frame| frame.line()).collect()
+    frames.iter().chain([&Frame::Install(checksum)]).flat_map(|frame| frame.line()).collect()
 }
 
 /// Up to the rest after the last frame.
@@ -36,7 +40,7 @@ fn receive(wire: &[u8]) -> FakeKernel {
 
 #[test]
 fn a_frame_is_answered_only_after_a_rest() {
-    let frame = Frame::Begin(2).line();
+    let frame = begin(2).line();
     assert!(arrive(&frame).0.text.is_empty());
     assert_eq!(receive(&frame).text, ["ready 4096"]);
 }
@@ -55,7 +59,7 @@ fn an_image_of_the_wrong_size_or_for_nobody_is_refused() {
     for (frames, why) in [
         (&IMAGE[..3], "truncated"),
         (&[&IMAGE[..], &[Frame::Zeros(1)]].concat(), "too large"),
-        (&[Frame::Begin(3)], "no such service"),
+        (&[begin(3)], "no such service"),
         (&IMAGE[1..], "no upload"),
     ] {
         let mut kernel = receive(&wire(frames));

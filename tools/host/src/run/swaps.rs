@@ -31,7 +31,7 @@ struct Uart {
 
 impl Channel for Uart {
     fn exchange(&mut self, frame: Frame) -> Result<String> {
-        let begins = matches!(frame, Frame::Begin(_));
+        let begins = matches!(frame, Frame::Begin { .. });
         if begins {
             // This ends any frame that was cut off. A UART that is not yet set up may drop the first.
             self.answers.try_iter().for_each(drop);

@@ -47,7 +47,7 @@ impl Running {
             checksum.update(&frame.payload());
             channel.exchange(frame)
         };
-        let answer = send(Frame::Begin(index as u8))?;
+        let answer = send(Frame::Begin { service: index as u8, needs_state: self.system.needs_state(name) })?;
         let address = answer.strip_prefix(READY).and_then(|address| address.parse().ok());
         let address = address.filter(|&address| FIRMWARE_RAM.contains(address)).context(answer)?;
         for frame in frames(&self.system.link_bank(&program, address, self.memory).map_err(Refusal::of)?) {
@@ -58,8 +58,7 @@ impl Running {
         }
 
         channel.announce(&program);
-        let (checksum, needs_state) = (checksum.finalize(), self.system.needs_state(name));
-        match channel.exchange(Frame::Install { checksum, needs_state })? {
+        match channel.exchange(Frame::Install(checksum.finalize()))? {
             answer if answer == INSTALLED => Ok(()),
             why => refuse!("the firmware refused the new `{name}`: {why}"),
         }
