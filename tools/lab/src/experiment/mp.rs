@@ -66,7 +66,7 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
     let mut options = args.bare.run_options(period, UPDATES)?;
     options.emulator.model.push(("meter".to_owned(), "/dev/null".to_owned()));
     let Cores { big, little } = common.cores;
-    // Outside MP mode the clusters must be equal, so the idle one is given the size of the one in use.
+    // Outside MP mode the smaller cluster sets the count of CPUs, so the idle one is given the size of the one in use.
     let on_one_cluster = |cluster, count, period| {
         let mut options = options.clone();
         options.system.cores = Cores { big: count, little: count };
