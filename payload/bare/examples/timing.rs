@@ -2,7 +2,7 @@
 //!
 //! On each cluster that it can reach it times a loop of register instructions, at the top frequency and at each of
 //! `mhz=` that the cluster has, and a chain of loads through each of `kib=`. With several CPUs it then times the loop on
-//! all at once. Each loop is also a window.
+//! all at once. Each loop is run once more, as a window.
 
 #![no_std]
 #![no_main]
@@ -67,9 +67,12 @@ fn survey() {
     for mhz in options().numbers("mhz").chain([top]) {
         control::PAGE.write(FREQUENCY, mhz);
         if control::PAGE.read(FREQUENCY) == mhz {
+            // Reading the PMU traps, so the window has a loop of its own.
+            let values = [cluster(), mhz];
             window::open();
+            spin();
+            window::close(values);
             let (ns, cycles) = measure(spin);
-            window::close([cluster(), mhz]);
             println!("loop cluster={} mhz={mhz} ns={ns} cycles={cycles}", cluster());
         }
     }
