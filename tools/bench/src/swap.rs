@@ -16,8 +16,7 @@ const ROUNDS: u32 = 3;
 
 /// In instructions. When the bytes arrive depends on the host, so it varies a little.
 pub(crate) fn measure(rig: &Rig) -> Result<u64> {
-    let mut options =
-        rig.payload_options("--cores 1+1 --switch-every never", &format!("mode=busy ticks={}", u32::MAX))?;
+    let mut options = rig.payload_options("--cores 1+1 --switch-every never", "mode=endless")?;
     let mut swapper = Swapper::new(&mut options, ROUNDS)?;
     let file = meter::attach(&mut options, &[])?;
     let mut swapped = None;

@@ -5,6 +5,7 @@
 //! | `traps`, the default | times four operations on the boot CPU | `rounds=1000`, `ops=sgi,timer` |
 //! | `requests` | makes spaced `HVC #1` calls | `count=10`, `gap=200000` ticks, `cpus=`, `units=` |
 //! | `busy` | computes while the firmware switches | `count=10` switches or `ticks=`, `cpus=`, `units=` |
+//! | `endless` | computes on one CPU until the host ends the run | |
 //!
 //! `cpus` defaults to all of them. `units=vfp` makes each use its floating-point registers, and `units=all` its
 //! performance counters and a breakpoint as well, so that a switch has to move them.
@@ -25,7 +26,8 @@ fn main() -> bool {
         "traps" => traps::measure(),
         "requests" => switches::request(),
         "busy" => switches::stay_busy(),
-        other => panic!("mode={other} is not traps, requests or busy"),
+        "endless" => switches::compute_for_ever(),
+        other => panic!("mode={other} is not traps, requests, busy or endless"),
     }
     true
 }

@@ -73,6 +73,12 @@ pub fn stay_busy() {
     });
 }
 
+pub fn compute_for_ever() -> ! {
+    loop {
+        bench_busy(SPINS);
+    }
+}
+
 fn count() -> u32 {
     options().number("count").unwrap_or(10)
 }

@@ -142,7 +142,7 @@ fn the_firmware_itself_refuses_an_image_that_is_damaged_on_the_way() {
     let (elf, socket) = (folder.path().join("image.elf"), folder.path().join("uart"));
     let mut options = RunOptions::parse(["--cores=1+1", "--switch-every=never", "--control=unused"]).unwrap();
     options.guest.kernel = Some(example("baton-bare", "bench"));
-    options.guest.append.push(format!("mode=busy ticks={}", u32::MAX));
+    options.guest.append.push("mode=endless".to_owned());
     let image = Image::build(&options, Input::None).unwrap();
     image.write(&elf).unwrap();
 
