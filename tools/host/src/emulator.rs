@@ -1,8 +1,7 @@
 //! Finds or builds the emulators.
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
-use std::fs::{self, Permissions};
-use std::os::unix::fs::PermissionsExt;
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -42,11 +41,11 @@ pub fn model() -> Result<PathBuf> {
     let board = sources::root()?.join("tools/model");
     let entry = cache::entry("model", &Key::new().tree(&board)?, |folder| {
         let given = cache::path_from_environment("BATON_QEMU_SOURCE");
-        if apt::is_debian_12() {
+        if apt::is_available() {
             apt::install(&BUILD_PACKAGES)?;
         } else if given.is_none() {
             bail!(
-                "the model is built from the source of QEMU 7.2, which can only be fetched on Debian 12. Either\n  \
+                "the model is built from the source of QEMU 7.2, which can only be fetched with apt. Either\n  \
                  - set BATON_QEMU_SOURCE to a qemu-7.2.x archive or folder, and install gcc, make, python3, \
                  pkg-config, meson, ninja and the headers of glib, pixman, libfdt, slirp, attr, cap-ng, libpng \
                  and zlib; or\n  \
@@ -81,28 +80,15 @@ fn unpack(archive: &Path, folder: &Path) -> Result<PathBuf> {
     }
 }
 
-/// An unmodified QEMU: the one on `PATH`, or Debian's unpacked into the cache. Unpacking needs no root, and cannot
+/// An unmodified QEMU: the one on `PATH`, or Debian 12's unpacked into the cache. Unpacking needs no root, and cannot
 /// conflict with other QEMU packages on the host.
 pub fn stock() -> Result<PathBuf> {
     if let Some(installed) = apt::which(PROGRAM) {
         return Ok(installed);
-    } else if !apt::is_debian_12() {
+    } else if !apt::is_available() {
         bail!("this board needs {PROGRAM}, version 7.2 or later, on PATH; install your system's package of it");
     }
-    const LAUNCHER: &str = r#"#!/bin/sh
-root=${0%/*}/root
-for folder in "$root"/usr/lib/*-linux-gnu* "$root"/lib/*-linux-gnu*; do libraries=$folder${libraries:+:$libraries}; done
-LD_LIBRARY_PATH=$libraries exec "$root/usr/bin/qemu-system-arm" "$@"
-"#;
-    let root = apt::native(&[PROGRAM])?;
-    let entry = cache::entry("stock", &Key::new().text(LAUNCHER).path(&root), |folder| {
-        if !folder.join("root").exists() {
-            std::os::unix::fs::symlink(&root, folder.join("root"))?;
-        }
-        fs::write(folder.join(PROGRAM), LAUNCHER)?;
-        Ok(fs::set_permissions(folder.join(PROGRAM), Permissions::from_mode(0o755))?)
-    })?;
-    Ok(entry.join(PROGRAM))
+    Ok(apt::programs(&[PROGRAM])?.join(PROGRAM))
 }
 
 /// The library that the model loads to follow caches and coherency.

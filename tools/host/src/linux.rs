@@ -16,7 +16,7 @@ const KERNEL_PACKAGE: &str = "linux-image-armmp";
 
 fn from_debian(fetched: Result<PathBuf>, otherwise: &str) -> Result<PathBuf> {
     match fetched {
-        Err(_) if !apt::is_debian_12() => bail!("the default guest can only be fetched on Debian 12. {otherwise}"),
+        Err(_) if !apt::is_available() => bail!("the default guest can only be fetched with apt. {otherwise}"),
         fetched => fetched,
     }
 }

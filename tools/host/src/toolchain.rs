@@ -1,6 +1,7 @@
 //! The Rust toolchains: the user's own for the host, and one that can build for ARM.
 
 use std::env;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -25,7 +26,7 @@ pub enum Toolchain {
 }
 
 impl Toolchain {
-    /// Prefers the user's own toolchain, and otherwise installs Debian's.
+    /// Prefers the user's own toolchain, and otherwise fetches Debian's.
     pub fn find() -> Result<Self> {
         let libraries = |target: &[&str]| {
             progress::output(Command::new("rustc").args(["--print", "target-libdir"]).args(target)).map(PathBuf::from)
@@ -33,10 +34,10 @@ impl Toolchain {
         if libraries(&["--target", TARGET]).is_ok_and(|folder| folder.exists()) {
             return Ok(Self::Own);
         }
-        if !apt::is_debian_12() {
+        if !apt::is_available() {
             bail!("building firmware needs Rust's ARM target. Install it with\n    rustup target add {TARGET}");
         }
-        apt::install(&DEBIAN_PACKAGES)?;
+        debians()?;
         let bundled = libraries(&[]).map(|folder| folder.with_file_name("bin").join("rust-lld"));
         let linker = match bundled {
             Ok(linker) if linker.exists() => linker,
@@ -50,14 +51,13 @@ impl Toolchain {
         let mut command = match self {
             Self::Own => host_cargo(subcommand),
             Self::Debian { linker } => {
-                if subcommand == "clippy" {
-                    apt::install(&["rust-web-clippy"])?;
-                }
+                let programs = debians()?;
                 // Asked for clippy, Debian's cargo would find rustup's first.
-                let program = if subcommand == "clippy" { "/usr/bin/cargo-clippy" } else { "/usr/bin/cargo" };
-                let mut command = uninherited(program);
+                let program = if subcommand == "clippy" { "cargo-clippy" } else { "cargo" };
+                let mut command = uninherited(programs.join(program));
                 command.arg(subcommand).args((subcommand != "clean").then_some("-Zbuild-std=core"));
-                command.envs([("CARGO", "/usr/bin/cargo"), ("RUSTC", "/usr/bin/rustc"), ("RUSTC_BOOTSTRAP", "1")]);
+                command.envs([("CARGO", programs.join("cargo")), ("RUSTC", programs.join("rustc"))]);
+                command.env("RUSTC_BOOTSTRAP", "1");
                 command.env("CARGO_TARGET_ARMV7A_NONE_EABI_LINKER", linker).env_remove("LD_LIBRARY_PATH");
                 command
             }
@@ -70,6 +70,11 @@ impl Toolchain {
     }
 }
 
+/// The folder of Debian's compiler, cargo and clippy.
+fn debians() -> Result<PathBuf> {
+    apt::programs(&[&DEBIAN_PACKAGES[..], &["rust-web-clippy"]].concat())
+}
+
 /// `cargo SUBCOMMAND` with the user's own toolchain.
 pub fn host_cargo(subcommand: &str) -> Command {
     let mut command = uninherited("cargo");
@@ -78,7 +83,7 @@ pub fn host_cargo(subcommand: &str) -> Command {
 }
 
 /// A command without what `cargo run` tells a program about its own package, which would make builds look stale.
-fn uninherited(program: &str) -> Command {
+fn uninherited(program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new(program);
     for (name, _) in env::vars_os() {
         let is_ours =

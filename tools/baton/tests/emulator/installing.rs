@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use baton_host::progress::output;
-use baton_host::sources;
+
 use baton_host::toolchain::host_cargo;
+use baton_host::{apt, sources};
 
 use crate::hosts::as_ordinary_user;
 use crate::support::*;
@@ -68,4 +69,17 @@ fn the_release_archive_sets_itself_up_for_an_ordinary_user() {
         }
     });
     scaffolds_and_boots(&program);
+}
+
+#[test]
+#[ignore = "slow: installs Debian 13, which needs root, and runs all the other tests in it"]
+fn the_two_commands_of_the_readme_work_on_a_clean_debian_13() {
+    apt::install(&["debootstrap"]).unwrap();
+    let root = scratch();
+    fs::rename(clone_into(root.path()), root.path().join("baton")).unwrap();
+    let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/emulator/installing/debian-13.sh");
+    let inside = |command| Baton::at("timeout").args(["5400", "sh"]).arg(&script).arg(root.path()).arg(command).run();
+    let run = inside("cat /etc/debian_version; cargo baton run --exec nproc");
+    assert!(run.expect_status(0).stdout.starts_with("13") && run.stdout.ends_with("\n4\n"), "{run}");
+    inside("cargo baton test").expect_status(0);
 }

@@ -1,8 +1,12 @@
-//! Debian packages: build tools are installed on the host; everything else is unpacked into the cache.
+//! Packages. Build tools are the host's own, and are installed. Everything else is Debian 12's on any host, and is
+//! unpacked into the cache.
 
+mod mirrors;
 mod private;
 
+use std::fs::Permissions;
 use std::io::{self, IsTerminal};
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
@@ -13,11 +17,26 @@ use crate::cache::{self, Key};
 use crate::progress::{self, Step};
 use private::{Architecture, Private};
 
-/// Whether the host is Debian 12, whose packages are the ones that Baton knows by name.
-pub fn is_debian_12() -> bool {
+/// The words of one of the settings by which the host describes itself.
+fn os_release(key: &str) -> Vec<String> {
     let release = cache::path_from_environment("BATON_OS_RELEASE").unwrap_or_else(|| "/etc/os-release".into());
-    let release = fs::read_to_string(release).unwrap_or_default().replace('"', "");
-    ["ID=debian", "VERSION_ID=12"].iter().all(|wanted| release.lines().any(|line| line == *wanted))
+    let release = fs::read_to_string(release).unwrap_or_default().replace(['"', '\''], "");
+    let value = release.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('='));
+    value.unwrap_or_default().split_whitespace().map(String::from).collect()
+}
+
+fn is_debian() -> bool {
+    os_release("ID") == ["debian"]
+}
+
+/// Whether the host is Debian 12.
+pub fn is_debian_12() -> bool {
+    is_debian() && os_release("VERSION_ID") == ["12"]
+}
+
+/// Whether the host is Debian or derives from it, and so has apt and the packages that Baton knows by name.
+pub fn is_available() -> bool {
+    is_debian() || os_release("ID_LIKE").iter().any(|parent| ["debian", "ubuntu"].contains(&parent.as_str()))
 }
 
 /// Finds a program on `PATH`.
@@ -43,8 +62,8 @@ pub fn install(packages: &[&str]) -> Result<()> {
     let names = packages.join(" ");
     if packages.is_empty() {
         return Ok(());
-    } else if !is_debian_12() {
-        bail!("this needs Debian 12's packages {names}, and the host is not Debian 12");
+    } else if !is_available() {
+        bail!("this needs what Debian calls {names}, and the host has no apt to install that");
     }
 
     // SAFETY: geteuid has no preconditions.
@@ -98,11 +117,36 @@ pub fn armhf_behind(name: &str) -> Result<PathBuf> {
     })
 }
 
-/// A folder that holds the files of these host packages, and of their dependencies that the host lacks.
+/// A folder that holds the files of these packages for the host's architecture, and of all that they depend on.
 pub fn native(packages: &[&str]) -> Result<PathBuf> {
-    unpacked("native", packages, |folder, step| {
+    unpacked("native-closure", packages, |folder, step| {
         Private::open(Architecture::Host, step)?.download_closure(packages, folder)
     })
+}
+
+/// A folder with a launcher for each program of [`native`].
+pub fn programs(packages: &[&str]) -> Result<PathBuf> {
+    // The host's libraries come first: they are no older, and the programs that these start need them.
+    const LAUNCHER: &str = r#"#!/bin/sh
+root=${0%/*}/../root hosts= ours=
+for folder in "$root"/usr/lib/*-linux-gnu* "$root"/lib/*-linux-gnu*; do
+    hosts=$hosts${folder#"$root"}: ours=$ours:$folder
+done
+LD_LIBRARY_PATH=${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}$hosts${ours#:} exec "$root/usr/bin/${0##*/}" "$@"
+"#;
+    let root = native(packages)?;
+    let entry = cache::entry("launchers", &Key::new().text(LAUNCHER).path(&root), |folder| {
+        cache::clear(&folder.join("bin"))?;
+        fs::create_dir(folder.join("bin"))?;
+        if !folder.join("root").exists() {
+            symlink(&root, folder.join("root"))?;
+        }
+        fs::write(folder.join("launcher"), LAUNCHER)?;
+        fs::set_permissions(folder.join("launcher"), Permissions::from_mode(0o755))?;
+        fs::read_dir(root.join("usr/bin"))?
+            .try_for_each(|program| Ok(symlink("../launcher", folder.join("bin").join(program?.file_name()))?))
+    })?;
+    Ok(entry.join("bin"))
 }
 
 fn unpacked(kind: &str, packages: &[&str], download: impl FnOnce(&Path, &Step) -> Result<()>) -> Result<PathBuf> {

@@ -1,5 +1,5 @@
-//! An apt with a state folder of its own. It downloads from the host's Debian mirrors without root, and without
-//! changing the host's package lists or architectures.
+//! An apt with a state folder of its own, in which nothing is installed. It downloads Debian 12's packages without
+//! root, and without changing the host's package lists or architectures.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -8,20 +8,18 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 
+use super::mirrors;
 use crate::cache;
 use crate::progress::{self, Step};
 
 /// Mirrors drop superseded packages, so lists older than this are fetched again.
 const LIST_LIFETIME: Duration = Duration::from_secs(6 * 3600);
-/// The suites that Baton takes packages from. Third-party sources often have neither armhf nor source packages.
-const SUITES: [&str; 6] =
-    ["bookworm", "bookworm-updates", "bookworm-security", "oldstable", "oldstable-updates", "oldstable-security"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Architecture {
-    /// The guest's packages, as if none were installed, and source packages.
+    /// The guest's packages, and source packages.
     Armhf,
-    /// The host's, on top of what it has installed.
+    /// Programs for the host.
     Host,
 }
 
@@ -33,10 +31,13 @@ pub(super) struct Private<'a> {
 
 impl<'a> Private<'a> {
     pub(super) fn open(architecture: Architecture, step: &'a Step) -> Result<Self> {
-        if !super::is_debian_12() {
-            bail!("packages can only be fetched on Debian 12");
+        if !super::is_available() {
+            bail!("packages can only be fetched on a host with apt");
         }
-        let name = if architecture == Architecture::Armhf { "apt-armhf" } else { "apt-host" };
+        let (name, kinds): (_, &[_]) = match architecture {
+            Architecture::Armhf => ("apt-armhf", &["deb", "deb-src"]),
+            Architecture::Host => ("apt-native", &["deb"]),
+        };
         let state = cache::root()?.join(name);
         let apt = Self { configuration: state.join("apt.conf"), step, _lock: cache::lock(name)? };
 
@@ -47,7 +48,7 @@ impl<'a> Private<'a> {
             fs::create_dir_all(state.join("archives/partial"))?;
             fs::create_dir_all(state.join("none"))?;
             fs::write(state.join("status"), "")?;
-            fs::write(state.join("sources.list"), sources(architecture)?)?;
+            fs::write(state.join("sources.list"), mirrors::sources(kinds)?)?;
             fs::write(&apt.configuration, configuration(architecture, &state)?)?;
             step.run(apt.command("apt-get").args(["update", "--error-on=any"]))?;
             fs::write(updated, "")?;
@@ -88,21 +89,22 @@ fn configuration(architecture: Architecture, state: &Path) -> Result<String> {
         bail!("apt cannot work in {}; set BATON_CACHE to a folder with a plainer name", state.display());
     };
     let packages = match architecture {
-        Architecture::Armhf => format!(
-            r#"APT::Architecture "armhf";
-#clear APT::Architectures;
-APT::Architectures {{ "armhf"; }};
-Dir::State::status "{state}/status";"#
-        ),
-        Architecture::Host => r#"Dir::State::status "/var/lib/dpkg/status";"#.to_owned(),
+        Architecture::Armhf => {
+            "APT::Architecture \"armhf\";\n#clear APT::Architectures;\nAPT::Architectures { \"armhf\"; };"
+        }
+        Architecture::Host => "",
     };
-    // The host's hooks and extra indexes are for its own lists. Its proxy and authentication settings still apply.
+    // The host's hooks, pins and extra indexes are for its own lists. Its proxy and authentication settings still apply.
     Ok(format!(
         r#"{packages}
 Dir::State "{state}";
+Dir::State::status "{state}/status";
 Dir::Cache "{state}";
 Dir::Etc::sourcelist "{state}/sources.list";
 Dir::Etc::sourceparts "{state}/none";
+Dir::Etc::preferences "{state}/none/none";
+Dir::Etc::preferencesparts "{state}/none";
+APT::Default-Release "";
 Debug::NoLocking "true";
 Acquire::Languages "none";
 Acquire::Retries "3";
@@ -113,56 +115,4 @@ Acquire::Retries "3";
 #clear Acquire::IndexTargets::deb::DEP-11-icons-small;
 "#
     ))
-}
-
-/// The host's own Debian sources, restated for `architecture`.
-fn sources(architecture: Architecture) -> Result<String> {
-    let format = "$(IDENTIFIER) $(COMPONENT) $(RELEASE) $(REPO_URI)";
-    let targets =
-        progress::output(Command::new("apt-get").args(["indextargets", "--no-release-info", "--format", format]))?;
-    let sources = restate(&targets, architecture);
-    if sources.is_empty() {
-        bail!("apt's sources name no Debian 12 (bookworm) mirror");
-    }
-    Ok(sources)
-}
-
-fn restate(targets: &str, architecture: Architecture) -> String {
-    let kinds: &[&str] = if architecture == Architecture::Armhf { &["deb", "deb-src"] } else { &["deb"] };
-    let mut lines = Vec::new();
-    for target in targets.lines() {
-        let Some((suite, uri)) = target.strip_prefix("Packages main ").and_then(|rest| rest.split_once(' ')) else {
-            continue;
-        };
-        // Others publish a suite called bookworm too, but not beside Debian's updates.
-        let is_debian = SUITES.contains(&suite)
-            && (suite.contains('-') || !targets.contains("-updates ") || targets.contains(&format!("-updates {uri}")));
-        if is_debian {
-            lines.extend(kinds.iter().map(|kind| format!("{kind} {uri} {suite} main\n")));
-        }
-    }
-    lines.sort();
-    lines.dedup();
-    lines.concat()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_debians_own_sources_are_kept() {
-        let targets = "Packages main bookworm http://mirror.example/debian/\n\
-                       Packages main bookworm http://mirror.example/debian/\n\
-                       Packages contrib bookworm http://mirror.example/debian/\n\
-                       Translations main bookworm http://mirror.example/debian/\n\
-                       Packages main bookworm-updates http://mirror.example/debian/\n\
-                       Packages main bookworm http://vendor.example/apt/\n\
-                       Packages main nodistro http://other.example/\n";
-        assert_eq!(
-            restate(targets, Architecture::Host),
-            "deb http://mirror.example/debian/ bookworm main\ndeb http://mirror.example/debian/ bookworm-updates main\n"
-        );
-        assert_eq!(restate(targets, Architecture::Armhf).matches("deb-src ").count(), 2);
-    }
 }

@@ -9,7 +9,7 @@ use crate::{Refusal, apt, cache, linux, machine, sources};
 
 /// Adds to `first`, the error that stopped a run's set-up, those that would stop it next.
 pub(super) fn with_the_rest(first: Error, options: &RunOptions) -> Error {
-    if first.is::<Refusal>() || apt::is_debian_12() {
+    if first.is::<Refusal>() || apt::is_available() {
         return first;
     }
     let Ok(Payload { kernel, initrd, .. }) = Payload::load(options) else { return first };

@@ -1,8 +1,8 @@
 //! Compiles device-tree source, with the C preprocessor first if it is written as Linux's own is.
 
+use std::fs;
 use std::path::Path;
 use std::process::Command;
-use std::{env, fs};
 
 use anyhow::{Context, Result, bail};
 
@@ -54,11 +54,8 @@ fn dtc() -> Result<Command> {
     if let Some(installed) = apt::which("dtc") {
         return Ok(Command::new(installed));
     }
-    let root = apt::native(&["device-tree-compiler"]).context("device-tree source needs the dtc program")?;
-    let libraries = fs::read_dir(root.join("usr/lib")).into_iter().flatten().flatten().map(|folder| folder.path());
-    let mut dtc = Command::new(root.join("usr/bin/dtc"));
-    dtc.env("LD_LIBRARY_PATH", env::join_paths(libraries.chain([root.join("lib")]))?);
-    Ok(dtc)
+    let programs = apt::programs(&["device-tree-compiler"]).context("device-tree source needs the dtc program")?;
+    Ok(Command::new(programs.join("dtc")))
 }
 
 fn run(command: &mut Command) -> Result<Vec<u8>> {
