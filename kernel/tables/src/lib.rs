@@ -9,7 +9,7 @@
 
 use baton_hal::board::{FIRMWARE_RAM, SECURE_ROM, Span};
 use ipc::abi::MAX_NEEDS;
-use ipc::{CoreId, Kind, MAX_IRQS, Platform, Rights};
+use ipc::{CoreId, Kind, MAX_CORES, MAX_IRQS, MAX_VCPUS, Platform, Rights};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, TryFromBytes};
 
 /// The version of [`Tables`] and [`SecureTables`].
@@ -25,6 +25,8 @@ pub const TABLES: u32 = FIRMWARE_RAM.base + 0x8_0000;
 pub const SHARES: u32 = TABLES + size_of::<Tables>() as u32;
 /// Where [`Banks`] is: after those.
 pub const BANKS: u32 = SHARES + size_of::<[Share; MAX_SERVICES]>() as u32;
+/// Where [`Overflows`] is: after that.
+pub const OVERFLOWS: u32 = BANKS + size_of::<Banks>() as u32;
 /// The start of the builder's part of firmware RAM.
 pub const FREE: u32 = TABLES + 0x2000;
 /// Where [`SecureTables`] is: the last page of the ROM, which a secure image leaves free.
@@ -38,7 +40,7 @@ pub const MAX_SERVICES: usize = 8;
 /// Routes of each sort.
 pub const MAX_ROUTES: usize = 24;
 
-const _: () = assert!(BANKS.is_multiple_of(4) && BANKS + size_of::<Banks>() as u32 <= TABLES + 0x1000);
+const _: () = assert!(BANKS.is_multiple_of(4) && OVERFLOWS + size_of::<Overflows>() as u32 <= TABLES + 0x1000);
 
 /// The kernel's stack on `core`. It is deep enough for a chain of calls through every service.
 pub const fn kernel_stack(core: CoreId) -> Span {
@@ -237,6 +239,16 @@ pub struct Banks {
 impl Banks {
     /// Of a system whose services cannot be replaced.
     pub const NONE: Self = Self { spans: [[0; 2]; MAX_SERVICES], loader: Owner::NOBODY, reserved: [0; 3] };
+}
+
+/// How the overflow of a performance counter reaches the guest.
+#[derive(Clone, Copy, Debug, Default, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Overflows {
+    /// Each core's own interrupt, which the kernel keeps, or 0 if the guest is shown no PMU.
+    pub real: [u8; MAX_CORES],
+    /// The interrupt that the guest gets for each vCPU.
+    pub shown: [u8; MAX_VCPUS],
 }
 
 /// An entry in a capability table.

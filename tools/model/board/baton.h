@@ -213,7 +213,7 @@ void meter_tube(Core *core, const char *message);
 uint64_t meter_total(const Core *core, Event event);
 uint64_t meter_instructions(const Core *core);
 uint64_t meter_guest_instructions(const Core *core);
-void meter_report(FILE *file, const Core *core);
+void meter_report(FILE *file, Core *core);
 void meter_finish(void);
 
 /* caches.c */

@@ -54,6 +54,7 @@ void core_power_off(Core *core)
         qemu_irq_lower(core->cpu.gt_timer_outputs[timer]);
     }
     timer_del(core->cpu.pmu_timer);
+    qemu_irq_lower(core->cpu.pmu_interrupt);
     caches_core_power(core, false);
     timing_core_power(core, false);
     meter_power(core, false);

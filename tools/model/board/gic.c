@@ -3,9 +3,12 @@
 #include "qemu/osdep.h"
 #include "gic.h"
 #include "hw/irq.h"
+#include "qemu/main-loop.h"
 
 enum { GICD = 0x1000, GICC = 0x2000, GICH = 0x4000, GICV = 0x6000 };
 enum { MIN_POINT = 2 };
+/* A GIC-400 has no PPI for the PMU, so each core's overflow interrupt is an SPI: this one plus its slot. */
+enum { PMU_IDS = 100 };
 
 Gic gic;
 
@@ -152,6 +155,20 @@ static void input_changed(void *cpu, int id, int level)
     gic_set_level(GPOINTER_TO_UINT(cpu), id, level);
 }
 
+/* QEMU drives this line from some of the PMU's registers without its big lock. */
+static void overflow_changed(void *unused, int id, int level)
+{
+    bool is_locked = qemu_mutex_iothread_locked();
+
+    if (!is_locked) {
+        qemu_mutex_lock_iothread();
+    }
+    gic_set_level(0, id, level);
+    if (!is_locked) {
+        qemu_mutex_unlock_iothread();
+    }
+}
+
 qemu_irq gic_spi(unsigned id)
 {
     return qemu_allocate_irq(input_changed, NULL, id);
@@ -172,6 +189,8 @@ void gic_create(hwaddr base)
 
             qdev_connect_gpio_out(core, timer, input);
         }
+        qdev_connect_gpio_out_named(core, "pmu-interrupt", 0,
+                                    qemu_allocate_irq(overflow_changed, NULL, PMU_IDS + core_slot(board.cores[cpu])));
     }
     board_map("gicd", base + GICD, 0x1000, &gic_distributor_ops);
     board_map("gicc", base + GICC, 0x2000, &gic_physical_ops);

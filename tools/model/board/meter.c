@@ -14,7 +14,7 @@ enum { METER_VERSION = 1 };
 static const char *const level_names[LEVELS] = { "secure", "hyp", "service", "guest" };
 static const char *const columns[] = {
     "secure", "hyp", "service", "guest", "resident", "barriers", "cp15_writes", "device_accesses",
-    "guest_barriers", "guest_cp15_writes", "guest_device_accesses",
+    "guest_barriers", "guest_cp15_writes", "guest_device_accesses", "cycles",
 };
 
 static FILE *file;
@@ -52,8 +52,10 @@ uint64_t meter_guest_instructions(const Core *core)
     return count_at(&core->meter, LEVEL_GUEST, EVENT_INSTRUCTION);
 }
 
-static void read_columns(const Meter *meter, uint64_t *values)
+static void read_columns(Core *core, uint64_t *values)
 {
+    const Meter *meter = &core->meter;
+
     for (Level level = 0; level < LEVELS; level++) {
         *values++ = count_at(meter, level, EVENT_INSTRUCTION);
     }
@@ -64,6 +66,7 @@ static void read_columns(const Meter *meter, uint64_t *values)
     for (Event event = EVENT_BARRIER; event < EVENTS; event++) {
         *values++ = count_at(meter, LEVEL_GUEST, event);
     }
+    *values = baton_is_timed() ? baton_hook_cycles(CPU(core)) : 0;
 }
 
 /* Logs the firmware block that has been running, if one has. A log line in mid-block splits the block. */
@@ -91,7 +94,7 @@ static void log_event(Core *source, const char *event, const char *details)
     FOR_EACH_CORE(core) {
         uint64_t values[ARRAY_SIZE(columns)];
 
-        read_columns(&core->meter, values);
+        read_columns(core, values);
         fputs(core == board.cores[0] ? "[" : ",[", file);
         for (unsigned n = 0; n < ARRAY_SIZE(columns); n++) {
             fprintf(file, n ? ",%" PRIu64 : "%" PRIu64, values[n]);
@@ -233,12 +236,12 @@ void HELPER(baton_block)(CPUARMState *env)
     core->meter.block_address = env->regs[15];
 }
 
-void meter_report(FILE *report, const Core *core)
+void meter_report(FILE *report, Core *core)
 {
     uint64_t values[ARRAY_SIZE(columns)];
 
     if (board.counting) {
-        read_columns(&core->meter, values);
+        read_columns(core, values);
         for (unsigned n = 0; n < ARRAY_SIZE(columns); n++) {
             fprintf(report, "%s\"%s\":%" PRIu64, n ? "," : ",\"meter\":{", columns[n], values[n]);
         }

@@ -111,6 +111,15 @@ pub struct Gic {
     pub needs_polling: bool,
 }
 
+/// The interrupts of the performance monitors.
+#[derive(Clone, Copy, Debug)]
+pub struct Pmu {
+    /// That of each core, in the order of `CoreId::index` for real clusters, and of the MPIDRs for split ones.
+    pub cores: [u8; 8],
+    /// The first of eight SPIs that no device raises. The guest is shown one for each of its CPUs.
+    pub shown: u8,
+}
+
 /// How a board's cores make up the two clusters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Clusters {
@@ -133,6 +142,8 @@ pub struct Board {
     pub counter_frequency: u32,
     /// The interrupt controller that both clusters share.
     pub gic: Gic,
+    /// Where overflows are signalled.
+    pub pmu: Pmu,
     /// The firmware's own UART, which the monitor drives.
     pub log_uart: Device,
     /// The page of trace TUBEs, if there is one.

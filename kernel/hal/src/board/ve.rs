@@ -1,6 +1,6 @@
 //! Our model of a Versatile Express with a Cortex-A15 and a Cortex-A7 cluster.
 
-use super::{Board, Clusters, Device, Gic, Model, Span};
+use super::{Board, Clusters, Device, Gic, Model, Pmu, Span};
 
 /// The dual-cluster model in `tools/model`.
 pub const VE: Board = Board {
@@ -15,6 +15,7 @@ pub const VE: Board = Board {
         virtual_cpu: 0x2C00_6000,
         needs_polling: false,
     },
+    pmu: Pmu { cores: [100, 101, 102, 103, 104, 105, 106, 107], shown: 112 },
     log_uart: Device::page("uart1", Model::Pl011, 0x1C0A_0000, &[38]),
     tubes: Some(0x1C0D_0000),
     devices: &[

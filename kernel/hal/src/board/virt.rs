@@ -1,6 +1,6 @@
 //! A stock QEMU's `virt` machine, with `secure=on`, `virtualization=on` and a GICv2.
 
-use super::{Board, Clusters, Device, Gic, Model};
+use super::{Board, Clusters, Device, Gic, Model, Pmu};
 
 /// QEMU's generic board.
 pub const VIRT: Board = Board {
@@ -15,6 +15,7 @@ pub const VIRT: Board = Board {
         virtual_cpu: 0x0804_0000,
         needs_polling: true,
     },
+    pmu: Pmu { cores: [23; 8], shown: 112 },
     log_uart: Device::page("secure-uart", Model::Pl011, 0x0904_0000, &[40]),
     tubes: None,
     devices: &[

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use crate::progress;
 
 /// The release that the guest, the model's source and the firmware's compiler come from.
-const RELEASE: &str = "bookworm";
+pub(super) const RELEASE: &str = "bookworm";
 /// What a host's sources may call a release of Debian. A mirror of any of them has the others too.
 const DEBIAN_SUITES: [&str; 11] = [
     "bullseye",

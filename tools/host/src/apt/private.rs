@@ -74,7 +74,9 @@ impl<'a> Private<'a> {
     }
 
     pub(super) fn download_source(&self, name: &str, folder: &Path) -> Result<()> {
-        self.step.run(self.command("apt-get").args(["source", "--download-only", name]).current_dir(folder))
+        // Not every mirror of the security updates carries their source.
+        let wanted = format!("{name}/{}", mirrors::RELEASE);
+        self.step.run(self.command("apt-get").args(["source", "--download-only", &wanted]).current_dir(folder))
     }
 
     pub(super) fn first_dependency(&self, name: &str) -> Result<String> {

@@ -3,6 +3,7 @@
 mod bank;
 mod capabilities;
 mod paging;
+mod pmu;
 mod ram;
 mod secure;
 mod tables;
@@ -72,7 +73,9 @@ impl System {
             let cause = "nothing can start the guest: no service both hears of `core-up` and may `load` a vcpu";
             return Err(self.text.error(0..0, cause));
         }
-        linker.ram.put(Segment::of(TABLES, &[tables.as_bytes(), shares.as_bytes(), banks.as_bytes()].concat()));
+        let overflows = self.overflows(platform).unwrap_or_default();
+        let page = [tables.as_bytes(), shares.as_bytes(), banks.as_bytes(), overflows.as_bytes()];
+        linker.ram.put(Segment::of(TABLES, &page.concat()));
 
         let mut segments = secure::segments(program(crate::POWER)?, self.board, platform)?;
         segments.extend(linker.ram.into_segments());

@@ -90,7 +90,7 @@ impl Linker<'_> {
         index.map_or(Owner::NOBODY, |index| Owner(index as u8))
     }
 
-    /// Its two timers, and every SPI but those of the firmware's UART and of the devices that services hold.
+    /// Its two timers, and every SPI but those of the firmware's UART, of the PMUs and of the devices that services hold.
     fn guest_irqs(&self) -> [u32; MAX_IRQS / 32] {
         let board = self.system.board;
         let grants = || self.system.services.iter().flat_map(|service| &service.grants);
@@ -99,7 +99,9 @@ impl Linker<'_> {
 
         let mut words = [u32::MAX; MAX_IRQS / 32];
         words[0] = IrqId::VIRTUAL_TIMER.bit() | IrqId::PHYSICAL_TIMER.bit();
-        for irq in withheld.flat_map(|device| device.interrupts).map(|&id| IrqId::from_index(id.into())) {
+        let overflows = self.system.overflows(self.platform).into_iter().flat_map(|it| it.real).map(u16::from);
+        let ids = withheld.flat_map(|device| device.interrupts).copied().chain(overflows);
+        for irq in ids.map(|id| IrqId::from_index(id.into())) {
             words[irq.word()] &= !irq.bit();
         }
         words
