@@ -14,6 +14,15 @@ pub enum Flavour {
     /// The guest is secure and drives the reset controller and the interconnect itself, as Linux's MCPM does. A core
     /// that leaves reset jumps to the address in `SYS_FLAGS`.
     Mcpm,
+    /// As [`Flavour::Psci`], but the guest is a hypervisor, and each core enters it in HYP mode.
+    Hypervisor,
+}
+
+impl Flavour {
+    /// Whether the ROM keeps the secure world, and serves PSCI from it.
+    pub fn has_psci(self) -> bool {
+        self != Self::Mcpm
+    }
 }
 
 /// The guest to start, and the machine to start it on.

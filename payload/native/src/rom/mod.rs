@@ -9,7 +9,7 @@ use core::fmt::Write;
 use baton_hal::board::{Board, Clusters, Model};
 use baton_hal::drivers::{Pl011, SystemRegisters};
 use baton_hal::registers::MPIDR;
-use baton_hal::{Mmio, cache, cpu};
+use baton_hal::{Mmio, cache, cpu, mode};
 use baton_secure::{Boot, PowerDriver, Shape};
 use ipc::{ClusterId, CoreId};
 
@@ -77,17 +77,18 @@ impl<D: PowerDriver> Rom<D> {
             }
             match (self.handoff.flavour, psci::is_wanted(me)) {
                 (_, true) => break self.arrive(),
-                (Flavour::Mcpm, false) => world::enter(self.mailbox(), [0; 3]),
-                (Flavour::Psci, false) => {}
+                (Flavour::Mcpm, false) => world::enter(self.mailbox(), mode::SUPERVISOR, [0; 3]),
+                (Flavour::Psci | Flavour::Hypervisor, false) => {}
             }
         };
         // SAFETY: the caches are off and empty.
         unsafe { cache::set_coherent(true) };
-        if self.handoff.flavour == Flavour::Psci {
+        if self.handoff.flavour.has_psci() {
             world::open_core(self.board);
         }
+        let mode = if self.handoff.flavour == Flavour::Hypervisor { world::open_hyp() } else { mode::SUPERVISOR };
         // A core that `CPU_ON` starts is only promised r0.
-        world::enter(entry, [context, u32::MAX, self.handoff.device_tree])
+        world::enter(entry, mode, [context, u32::MAX, self.handoff.device_tree])
     }
 
     /// Returns if the caller is the guest's boot core; otherwise it wakes that core and turns off.
@@ -99,7 +100,7 @@ impl<D: PowerDriver> Rom<D> {
         let (start, end) = (&raw mut bss_start, &raw mut bss_end);
         // SAFETY: the linker script puts every static between the two, and no other core is past its wait yet.
         unsafe { start.write_bytes(0, end.offset_from_unsigned(start)) };
-        if self.handoff.flavour == Flavour::Psci {
+        if self.handoff.flavour.has_psci() {
             world::open_shared_interrupts(self.board);
         }
         self.start_first(CoreId::new(ClusterId::ALL[self.handoff.boot_cluster as usize], 0));

@@ -95,6 +95,17 @@ pub fn open_core(board: &Board) {
     cpu::isb();
 }
 
+/// After [`open_core`], hands HYP mode over too, with its MMU and caches off. Returns that mode.
+pub fn open_hyp() -> u8 {
+    const HVC_ENABLED: u32 = 1 << 8;
+    const HSCTLR_ONES: u32 = 0x30C5_0818;
+
+    select(NON_SECURE | HVC_ENABLED);
+    // SAFETY: it is HSCTLR, and nothing has run in HYP mode since reset.
+    unsafe { asm!("mcr p15, 4, {}, c1, c0, 0", in(reg) HSCTLR_ONES) };
+    mode::HYP
+}
+
 /// Takes a core back from the guest: no interrupt keeps it awake, and a driver may use the wake-up SGI.
 pub fn close_core(board: &Board) {
     select(SECURE);
@@ -102,9 +113,9 @@ pub fn close_core(board: &Board) {
     distributor(board).set_non_secure(0, !WAKE_SGI.bit());
 }
 
-/// Enters the guest in SVC mode with Z set, in the world last selected. Bit 0 of `entry` selects Thumb.
-pub fn enter(entry: u32, arguments: [u32; 3]) -> ! {
-    let status = Psr::masked(mode::SUPERVISOR).with_zero(true).with_thumb(entry & 1 != 0);
+/// Enters the guest in `mode` with Z set, in the world last selected. Bit 0 of `entry` selects Thumb.
+pub fn enter(entry: u32, mode: u8, arguments: [u32; 3]) -> ! {
+    let status = Psr::masked(mode).with_zero(true).with_thumb(entry & 1 != 0);
     // SAFETY: it never returns. Monitor mode's stack stays where it is, with room to spare for a call.
     unsafe {
         asm!(

@@ -23,8 +23,11 @@ impl Firmware {
     pub(super) fn choose(options: &RunOptions, given_tree: Option<&tree::Tree>) -> Result<Self> {
         let settings = &options.system;
         if settings.mode == Mode::Native {
-            let manages_power = given_tree.is_some_and(tree::has_reset_controller);
-            return Ok(Self::Native(if manages_power { Flavour::Mcpm } else { Flavour::Psci }));
+            return Ok(Self::Native(match given_tree {
+                Some(tree) if tree::has_reset_controller(tree) => Flavour::Mcpm,
+                Some(tree) if tree::has_guest_kernel(tree) => Flavour::Hypervisor,
+                _ => Flavour::Psci,
+            }));
         }
         let mut system = System::open(settings.manifest.as_deref(), settings.board).map_err(Refusal::of)?;
         for (name, path) in &settings.services {
@@ -56,7 +59,7 @@ impl Firmware {
                 devices: options.system.board.devices,
                 emulated: &[],
                 reserved: Vec::new(),
-                has_psci: *flavour == Flavour::Psci,
+                has_psci: flavour.has_psci(),
             },
         }
     }

@@ -83,10 +83,16 @@ pub fn fit(tree: &mut Tree, board: &Board, hardware: &Hardware) -> Vec<String> {
 
 /// Whether `tree` describes the DCSCB, as that of a guest that manages power itself does.
 pub(crate) fn has_reset_controller(tree: &Tree) -> bool {
-    fn search(node: &DeviceTreeNode) -> bool {
-        has_string(node, "compatible", "arm,rtsm,dcscb") || node.children().any(search)
-    }
-    search(&tree.root)
+    has_compatible(&tree.root, "arm,rtsm,dcscb")
+}
+
+/// Whether `tree` names a kernel for the guest to start in turn, as that of a hypervisor does.
+pub(crate) fn has_guest_kernel(tree: &Tree) -> bool {
+    has_compatible(&tree.root, "multiboot,kernel")
+}
+
+fn has_compatible(node: &DeviceTreeNode, wanted: &str) -> bool {
+    has_string(node, "compatible", wanted) || node.children().any(|child| has_compatible(child, wanted))
 }
 
 /// The flattened tree for a run, from the user's if there is one.
