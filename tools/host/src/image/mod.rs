@@ -71,7 +71,9 @@ impl Image {
             initrd: layout.initrd..layout.initrd + initrd.len() as u32,
             hardware,
         };
-        let tree = tree::build_with(tree, options, &boot, clocks.as_ref());
+        let overflows = firmware.system().and_then(|system| system.overflows(&options.platform()));
+        let overflows = overflows.as_ref().map_or(&[][..], |overflows| &overflows.shown);
+        let tree = tree::build_with(tree, options, &boot, clocks.as_ref(), overflows);
 
         let rom = flash.as_ref().map_or(&[][..], |flash| &flash.banks);
         let (mut segments, mut components) = firmware.build(options, kernel.entry, layout, rom)?;

@@ -13,7 +13,7 @@ const GIC_HANDLE: u32 = 1;
 const CLOCK_HANDLE: u32 = 2;
 const SUPPLY_HANDLE: u32 = 3;
 const TIMER_CLOCK_HANDLE: u32 = 4;
-const EDGE_RISING: u32 = 1;
+pub(super) const EDGE_RISING: u32 = 1;
 pub(super) const LEVEL_HIGH: u32 = 4;
 
 pub(super) fn compatible(board: &Board) -> String {

@@ -97,18 +97,24 @@ fn has_compatible(node: &DeviceTreeNode, wanted: &str) -> bool {
 
 /// The flattened tree for a run, from the user's if there is one.
 pub fn build(given: Option<Tree>, options: &RunOptions, boot: &Boot) -> Vec<u8> {
-    build_with(given, options, boot, None)
+    build_with(given, options, boot, None, &[])
 }
 
-/// The same, with a clock for each CPU if it is to have one.
-pub(crate) fn build_with(given: Option<Tree>, options: &RunOptions, boot: &Boot, clocks: Option<&Clocks>) -> Vec<u8> {
+/// The same, with a clock for each CPU if it is to have one, and with a PMU if each has an interrupt for `overflows`.
+pub(crate) fn build_with(
+    given: Option<Tree>,
+    options: &RunOptions,
+    boot: &Boot,
+    clocks: Option<&Clocks>,
+    overflows: &[u8],
+) -> Vec<u8> {
     let system = &options.system;
     let mut tree = given.unwrap_or_else(|| devices::describe(system.board, &boot.hardware));
     let reserved = boot.hardware.reserved.iter().map(|span| MemoryReservation::new(span.base.into(), span.size.into()));
     tree.memory_reservations.extend(reserved);
     let root = &mut tree.root;
     if boot.hardware.has_psci {
-        cpus::replace(root, options);
+        cpus::replace(root, options, overflows);
     }
 
     remove_children(root, |child| {
