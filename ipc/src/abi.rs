@@ -177,4 +177,5 @@ operations! {
     BankWrite = 55, Loader, USE;
     BankClear = 56, Loader, USE;
     Replace = 57, Loader, USE;
+    MapLines = 58, Cache, MAINTAIN;
 }

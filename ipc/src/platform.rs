@@ -74,7 +74,7 @@ pub struct Platform {
     /// Whether trace events go anywhere.
     pub tracing: bool,
     /// Options that came after the rest, each zero by default. A service that does not know one ignores it, where it
-    /// would refuse a new value of an enum. The first names a later policy.
+    /// would refuse a new value of an enum. The first names a later policy, and the second asks for polling.
     pub reserved: [u8; 7],
 }
 
@@ -124,6 +124,20 @@ impl Platform {
     /// Asks for that. A policy that predates it sees [`Policy::Request`].
     pub const fn cpufreq(mut self) -> Self {
         (self.policy, self.reserved[Self::LATER_POLICY]) = (Policy::Request, Self::CPUFREQ);
+        self
+    }
+
+    /// Where `reserved` asks for that polling.
+    const POLLS_FOR_OFF: usize = 1;
+
+    /// Whether a core that has shut down keeps its power until another asks whether it is off.
+    pub const fn polls_for_off(&self) -> bool {
+        self.reserved[Self::POLLS_FOR_OFF] != 0
+    }
+
+    /// Says that it does.
+    pub const fn polling_for_off(mut self) -> Self {
+        self.reserved[Self::POLLS_FOR_OFF] = 1;
         self
     }
 

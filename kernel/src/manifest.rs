@@ -2,8 +2,9 @@
 
 use crate::arch;
 pub use crate::arch::tables;
-use baton_tables::{BANKS, Banks, Lifecycle, MAX_SERVICES, Owner, SHARES, Service, Share};
-use ipc::{IrqId, Kind, abi};
+use baton_hal::Plain;
+use baton_tables::{BANKS, Banks, Lifecycle, MAX_SERVICES, OVERFLOWS, Overflows, Owner, SHARES, Service, Share};
+use ipc::{CoreId, IrqId, Kind, abi};
 
 /// Every service, callees before their callers.
 pub fn services() -> impl Iterator<Item = Owner> {
@@ -19,8 +20,8 @@ pub fn service(service: Owner) -> &'static Service {
     &tables().services[index(service)]
 }
 
-pub fn name(owner: Owner) -> &'static str {
-    abi::text(&service(owner).name)
+pub fn name(owner: Owner) -> Plain<'static> {
+    Plain(abi::text(&service(owner).name))
 }
 
 pub fn share(service: Owner) -> Share {
@@ -31,6 +32,16 @@ pub fn share(service: Owner) -> Share {
 pub fn banks() -> &'static Banks {
     // SAFETY: as for the shares.
     unsafe { &*arch::pointer(BANKS) }
+}
+
+pub fn overflows() -> &'static Overflows {
+    // SAFETY: as for the shares.
+    unsafe { &*arch::pointer(OVERFLOWS) }
+}
+
+/// The interrupt of the PMU of `core`, if the guest is shown one.
+pub fn overflow_of(core: CoreId) -> Option<IrqId> {
+    Some(overflows().real[core.index()].into()).filter(|&id| id != 0).map(IrqId::from_index)
 }
 
 /// Whether it has a device mapped.

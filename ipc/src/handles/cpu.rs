@@ -172,6 +172,15 @@ impl Handle<kind::Cache> {
         self.invoke(kernel, Operation::CleanLine, [set_way, 0, 0]);
     }
 
+    /// Has the kernel serve the guest's set/way operations on one cache of this core, until its next reset. `last_lines`
+    /// are the operands for the last line of the cache that is shown and of the real one; see `baton_hal::LineMap`. The
+    /// operation on the first line still comes to the service.
+    ///
+    /// With `untrapped`, no set/way operation traps at all until any service next runs on this core.
+    pub fn map_lines(self, kernel: &mut impl Kernel, [shown, real]: [u32; 2], untrapped: bool) {
+        self.invoke(kernel, Operation::MapLines, [shown, real, untrapped.into()]);
+    }
+
     /// Cleans and invalidates a whole data cache of this core. Level 0 is L1.
     pub fn clean_level(self, kernel: &mut impl Kernel, level: u32) {
         self.invoke(kernel, Operation::CleanLevel, [level, 0, 0]);

@@ -6,7 +6,7 @@
 use crate::WALKS;
 use crate::debug::DebugState;
 use baton_hal::registers::*;
-use baton_hal::{class, cpu};
+use baton_hal::{LineMap, class, cpu};
 use baton_tables::{Owner, Tables};
 
 pub mod hcr {
@@ -74,13 +74,15 @@ pub struct Controls {
     hcr: u32,
     /// VTTBR. The guest has VMID 0.
     map: u32,
+    lines: LineMap,
 }
 
 impl Controls {
     /// As the manifest has them.
     pub fn new(tables: &Tables) -> Self {
         let wfi_is_routed = tables.classes[usize::from(class::WAIT)] != Owner::NOBODY;
-        Self { hcr: if wfi_is_routed { hcr::GUEST | hcr::TRAP_WFI } else { hcr::GUEST }, map: tables.guest_map }
+        let hcr = if wfi_is_routed { hcr::GUEST | hcr::TRAP_WFI } else { hcr::GUEST };
+        Self { hcr, map: tables.guest_map, lines: LineMap::NONE }
     }
 
     /// Sets up what stays the same from the core's reset on.
@@ -106,6 +108,19 @@ impl Controls {
         self.hcr &= !hcr::TRAP_IDS;
     }
 
+    /// The set/way operations that need no service.
+    pub fn lines(&self) -> LineMap {
+        self.lines
+    }
+
+    /// Changes that, until the core's reset. If they are `untrapped`, none traps at all until a service next runs.
+    pub fn map_lines(&mut self, lines: LineMap, untrapped: bool) {
+        self.lines = lines;
+        if untrapped {
+            self.hcr &= !hcr::TRAP_SET_WAY;
+        }
+    }
+
     /// Makes an asynchronous abort pending for the guest, once the running service has returned.
     pub fn abort_guest_later(&mut self) {
         self.hcr |= hcr::VIRTUAL_ABORT;
@@ -113,10 +128,12 @@ impl Controls {
 
     /// Puts the controls for services in force.
     pub fn switch_to_services(&mut self, debug: &DebugState) -> Displaced {
-        self.hcr = HCR.read();
+        self.hcr = HCR.read() | hcr::TRAP_SET_WAY;
         let guests = Displaced { control: SCTLR.read(), timer_access: CNTKCTL.read(), process: FCSEIDR.read() };
         // The real cores have no FCSEIDR, but QEMU's do, and it would shift a service's addresses.
-        FCSEIDR.write(0);
+        if guests.process != 0 {
+            FCSEIDR.write(0);
+        }
         SCTLR.write(SERVICE_CONTROL);
         CNTKCTL.write(0);
         HCR.write(hcr::SERVICE);
@@ -131,7 +148,9 @@ impl Controls {
     pub fn switch_to_guest(&self, debug: &DebugState, guests: Displaced) {
         debug.resume();
         self.load(debug);
-        FCSEIDR.write(guests.process);
+        if guests.process != 0 {
+            FCSEIDR.write(guests.process);
+        }
         CNTKCTL.write(guests.timer_access);
         SCTLR.write(guests.control);
     }

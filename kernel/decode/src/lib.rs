@@ -45,12 +45,18 @@ pub struct Transfer {
 /// There is no answer for what is not a plain load or store (exclusives, VFP and NEON, user-bank forms), for what
 /// transfers the PC, or for what the architecture leaves UNPREDICTABLE.
 pub fn decode(instruction: Instruction, carry: bool, register: impl Fn(u8) -> u32) -> Option<Transfer> {
+    transfer(instruction, carry, &register)
+}
+
+/// It is not generic, and so is built for size with the rest of this crate.
+#[inline(never)]
+fn transfer(instruction: Instruction, carry: bool, register: Registers) -> Option<Transfer> {
     let form = match instruction {
-        Instruction::Arm(bits) => arm::form(Bits(bits), carry, &register),
-        Instruction::Thumb16(bits) => thumb::narrow(Bits(bits.into()), &register),
-        Instruction::Thumb32(bits) => thumb::wide(Bits(bits), &register),
+        Instruction::Arm(bits) => arm::form(Bits(bits), carry, register),
+        Instruction::Thumb16(bits) => thumb::narrow(Bits(bits.into()), register),
+        Instruction::Thumb32(bits) => thumb::wide(Bits(bits), register),
     };
-    form?.resolve(&register)
+    form?.resolve(register)
 }
 
 /// Reads the guest's registers.

@@ -1,5 +1,6 @@
 //! The last words of the kernel or the monitor, when it has itself gone wrong.
 
+use crate::Plain;
 use core::fmt::{self, Display, Write};
 use core::panic::Location;
 
@@ -29,13 +30,14 @@ impl Fatal<'_> {
             Self::Exception { cause, pc, lr, address } => (cause, pc, lr, address),
             Self::Panic(..) => ("panic", 0, 0, 0),
         };
+        let [service, culprit, cause] = [service, culprit, cause].map(Plain);
         write!(
             uart,
             "\n@fault service={service} cause={cause} pc={pc:#x} lr={lr:#x} address={address:#x} action=halt"
         )?;
         if let Self::Panic(place, message) = self {
             let (file, line) = place.map_or(("", 0), |place| (place.file(), place.line()));
-            write!(OneLine(uart), " text={file}:{line}: {message}")?;
+            write!(OneLine(uart), " text={}:{line}: {message}", Plain(file))?;
         }
         writeln!(uart, "\n@halt text={culprit} faulted")
     }

@@ -14,11 +14,13 @@ mod mmio;
 mod psr;
 pub mod registers;
 mod syndrome;
+mod text;
 mod vfp;
 
 pub use fatal::Fatal;
-pub use geometry::{Geometry, data_levels, has_data_cache};
+pub use geometry::{Geometry, LineMap, data_levels, has_data_cache};
 pub use mmio::Mmio;
 pub use psr::{Psr, mode};
 pub use syndrome::{AbortSyndrome, RegisterSyndrome, Syndrome, class};
+pub use text::{Plain, Text};
 pub use vfp::Vfp;

@@ -21,7 +21,8 @@ pub struct Gic {
     interface: CpuInterface,
     /// Whether interrupts are being kept out for a service.
     masked: bool,
-    /// The interrupts that are being left active, which holds them back, because their services are throttled.
+    /// The interrupts that are being left active, which holds them back, because their services are throttled
+    /// or the guest has yet to deal with them.
     parked: [u32; MAX_IRQS / 32],
 }
 
@@ -34,31 +35,34 @@ impl Gic {
         self.distributor
     }
 
-    /// Sets up this core's part, and at a cold boot the shared part too.
-    pub fn initialise(&mut self, cold: bool) {
+    /// Sets up this core's part, with its PMU's `overflow`, and at a cold boot the shared part too.
+    pub fn initialise(&mut self, cold: bool, overflow: Option<IrqId>) {
         let (distributor, words) = (self.distributor, if cold { self.distributor.words() } else { 1 });
         for word in 0..words {
             distributor.clear(Flag::Enabled, word, u32::MAX);
             distributor.clear(Flag::Active, word, u32::MAX);
             distributor.set_priorities(word, priority::GUEST);
         }
-        let enable = |irq: IrqId, priority| {
+        let enable = |irq: IrqId, priority, target| {
             distributor.set_priority(irq, priority);
             if !irq.is_private() {
-                distributor.route(irq, GicInterface::ANY);
+                distributor.route(irq, target);
             }
             distributor.set(Flag::Enabled, irq.word(), irq.bit());
         };
-        enable(IrqId::HYP_TIMER, priority::WATCHDOG);
-        enable(KICK, priority::FIRMWARE);
-        Doorbell::all().for_each(|bell| enable(bell.irq(), priority::FIRMWARE));
+        enable(IrqId::HYP_TIMER, priority::WATCHDOG, GicInterface::NONE);
+        let sgis = Doorbell::all().map(Doorbell::irq).chain([KICK]);
+        sgis.for_each(|irq| enable(irq, priority::FIRMWARE, GicInterface::NONE));
         for irq in (16..words * 32).map(IrqId::from_index) {
             if !irq.is_private() {
                 distributor.set_edge(irq, false);
             }
             if tables().irq_owners[irq.index()] != Owner::NOBODY || manifest::is_console(irq) {
-                enable(irq, priority::FIRMWARE);
+                enable(irq, priority::FIRMWARE, GicInterface::ANY);
             }
+        }
+        if let Some(irq) = overflow {
+            enable(irq, priority::FIRMWARE, distributor.this_interface());
         }
         self.unmask(false);
         self.interface.enable(true);
@@ -92,6 +96,11 @@ impl Gic {
     /// Takes the place of [`deactivate`](Self::deactivate), which is put off until [`Self::release_parked`].
     pub fn park(&mut self, irq: IrqId) {
         self.parked[irq.word()] |= irq.bit();
+    }
+
+    /// Lets `irq` be taken again, if it was parked.
+    pub fn release(&self, irq: IrqId) {
+        self.distributor.clear(Flag::Active, irq.word(), irq.bit());
     }
 
     #[inline(never)]

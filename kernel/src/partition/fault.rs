@@ -4,7 +4,7 @@ use super::page::MessagePage;
 use crate::{manifest, report::Console};
 use baton_cpu::Frame;
 use baton_hal::registers::{HDFAR, HIFAR};
-use baton_hal::{AbortSyndrome, Syndrome, class};
+use baton_hal::{AbortSyndrome, Plain, Syndrome, class};
 use baton_tables::{Owner, Service};
 use ipc::{RawHandle, abi};
 
@@ -91,10 +91,11 @@ impl Fault {
             Cause::Timeout => ("timeout", pc),
         };
         let (label, length) = if let Cause::Panic(length) = cause { (" text=", length) } else { ("", 0) };
+        let [word, action, label] = [word, action, label].map(Plain);
         console.line(format_args!(
             "@fault service={} cause={word} pc={pc:#x} lr={lr:#x} address={address:#x} action={action}{label}{}",
             manifest::name(service),
-            page.text(length).as_str(),
+            page.text(length).plain(),
         ));
     }
 }

@@ -2,25 +2,25 @@
 
 use ipc::Reply;
 
+const DONE: u8 = 1 << 0;
+const VALUE: u8 = 1 << 1;
+const VALUES: u8 = 1 << 2;
+
 /// A set of kinds of reply. `Refuse` and `Retry` are in every set.
 #[derive(Clone, Copy)]
-pub struct Replies {
-    done: bool,
-    value: bool,
-    values: bool,
-}
+pub struct Replies(u8);
 
 impl Replies {
-    pub const ALL: Self = Self { done: true, value: true, values: true };
-    pub const ALL_BUT_VALUES: Self = Self { values: false, ..Self::ALL };
-    pub const NO_VALUE: Self = Self { done: true, value: false, values: false };
-    pub const ONE_VALUE: Self = Self { done: false, value: true, values: false };
+    pub const ALL: Self = Self(DONE | VALUE | VALUES);
+    pub const ALL_BUT_VALUES: Self = Self(DONE | VALUE);
+    pub const NO_VALUE: Self = Self(DONE);
+    pub const ONE_VALUE: Self = Self(VALUE);
 
     pub(super) fn contains(self, reply: Reply) -> bool {
         match reply {
-            Reply::Done => self.done,
-            Reply::Value(_) => self.value,
-            Reply::Values(_) => self.values,
+            Reply::Done => self.0 & DONE != 0,
+            Reply::Value(_) => self.0 & VALUE != 0,
+            Reply::Values(_) => self.0 & VALUES != 0,
             Reply::Refuse | Reply::Retry => true,
         }
     }

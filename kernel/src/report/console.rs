@@ -3,10 +3,10 @@
 use super::stats::Stats;
 use crate::arch::sync::Mutex;
 use crate::manifest::{self, tables};
-use baton_hal::{Fatal, cpu};
+use baton_hal::{Fatal, Plain, Text, cpu};
 use baton_tables::Owner;
 use core::fmt::{self, Write};
-use ipc::abi::{self, MAX_TEXT};
+use ipc::abi;
 use ipc::protocol::secure::{SMC_SEC_READ, SMC_SEC_SYSTEM_OFF, SMC_SEC_SYSTEM_RESET, SMC_SEC_WRITE};
 
 /// The key that asks for the counts. The kernel answers it, so it works whatever has become of the services.
@@ -22,28 +22,6 @@ impl Write for Uart {
             cpu::smc(SMC_SEC_WRITE, zerocopy::transmute!(bytes));
         }
         Ok(())
-    }
-}
-
-/// A service's text, made safe to print: it cannot end a line and so forge a record.
-pub struct Text([u8; MAX_TEXT]);
-
-impl Text {
-    /// The first `length` of `bytes`.
-    pub fn new(mut bytes: [u8; MAX_TEXT], length: u32) -> Self {
-        for (index, byte) in (0..).zip(&mut bytes) {
-            match *byte {
-                _ if index >= length => *byte = 0,
-                b'"' => *byte = b'\'',
-                other if other.is_ascii_control() => *byte = b' ',
-                _ => {}
-            }
-        }
-        Self(bytes)
-    }
-
-    pub fn as_str(&self) -> &str {
-        abi::text(&self.0)
     }
 }
 
@@ -69,12 +47,12 @@ impl Console {
 
     /// Writes a service's log line, if its level is wanted.
     pub fn log(&self, service: Owner, level: u32, text: &Text) {
-        let (name, text) = (manifest::name(service), text.as_str());
+        let (name, text) = (manifest::name(service), text.plain());
         let mut wanted = log::Level::iter().take(tables().platform.log_level.into());
         if level == abi::STATE_LEVEL {
             self.line(format_args!("@state service={name} text={text}"));
         } else if let Some(level) = wanted.find(|&it| it as u32 == level) {
-            self.line(format_args!("{level} {name}: {text}"));
+            self.line(format_args!("{} {name}: {text}", Plain(level.as_str())));
         }
     }
 

@@ -3,7 +3,7 @@
 mod console;
 mod stats;
 
-pub use console::{Console, Text, die};
+pub use console::{Console, die};
 
 use crate::manifest::tables;
 use baton_hal::{Mmio, drivers::Tube, registers};

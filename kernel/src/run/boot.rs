@@ -9,7 +9,7 @@ impl Core {
     pub fn boot(&mut self, cold: bool) {
         self.controls.initialise();
         self.interface.registers().set_control(Control::Hyp, 0);
-        self.gic.initialise(cold);
+        self.gic.initialise(cold, manifest::overflow_of(self.work.core()));
         self.go_online();
         if cold {
             self.start_system();

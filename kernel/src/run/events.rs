@@ -32,10 +32,8 @@ impl Core {
         // The clock is exact, but it also runs while the core is paused.
         let at_most = (u64::from(self.watchdog.ticks().wrapping_sub(ticks)) + 1).wrapping_mul(manifest::ticks_per_ms());
         if self.shared.shares.charge(core, owner, start, now().wrapping_sub(start).min(at_most)) {
-            let name = manifest::name(owner);
-            self.shared
-                .console
-                .line(format_args!("WARN kernel: {name} is throttled, as it has used up its share of a core"));
+            let (console, name) = (&self.shared.console, manifest::name(owner));
+            console.line(format_args!("WARN kernel: {name} is throttled, as it has used up its share of a core"));
         }
         reply
     }

@@ -1,7 +1,7 @@
 //! Where each physical interrupt goes.
 
 use super::*;
-use baton_hal::drivers::gic::Acknowledged;
+use {baton_hal::drivers::gic::Acknowledged, ipc::gic::Flag};
 
 impl Core {
     /// Serves the most urgent pending interrupt, if there still is one. `vcpu` is the loaded one.
@@ -41,6 +41,11 @@ impl Core {
             }
             // It slipped in as the vCPU left.
             self.gic.put_back(irq);
+        } else if let Some(vcpu) = self.vcpu.loaded().filter(|_| manifest::overflow_of(self.work.core()) == Some(irq)) {
+            // The guest's own interrupt for it is an SPI, which follows the vCPU as any other does.
+            let shown = IrqId::from_index(manifest::overflows().shown[vcpu.index()].into());
+            self.gic.distributor().set(Flag::Pending, shown.word(), shown.bit());
+            return self.gic.park(irq);
         } else if manifest::is_console(irq) {
             self.read_console();
         } else if self.send(owner, Event::Interrupt(irq)) == Reply::Refuse {

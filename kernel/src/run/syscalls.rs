@@ -65,6 +65,7 @@ impl Supervisor for Core {
             RevealIds => cache::reveal_ids(controls),
             Identify => cache::identify(local, arguments(call)?),
             CleanLine => cache::clean_line(arguments(call)?),
+            MapLines => cache::map_lines(controls, arguments(call)?),
             CleanLevel => self.timed(&|| cache::clean_level(arguments(call)?)),
 
             Release => power::release(arguments(call)?),

@@ -22,6 +22,14 @@ impl trap::Handlers for Core {
         &self.shared.constants
     }
 
+    fn lines(&self) -> baton_hal::LineMap {
+        self.controls.lines()
+    }
+
+    fn resample_overflow(&mut self) {
+        manifest::overflow_of(self.work.core()).inspect(|&irq| self.gic.release(irq));
+    }
+
     fn is_sgi_register(&self, address: u32) -> bool {
         self.shared.sgis.is_served_at(address)
     }

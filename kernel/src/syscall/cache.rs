@@ -5,7 +5,7 @@ use super::*;
 use crate::trap::ConstantRegisters;
 use baton_cpu::{Controls, Guest, MAX_COUNTERS, identity};
 use baton_hal::registers::{CLIDR, DCCISW, PMCR, VMPIDR, VPIDR};
-use baton_hal::{cache, has_data_cache};
+use baton_hal::{LineMap, cache, has_data_cache};
 use ipc::SystemRegister;
 
 pub fn read_register(guest: &Guest, register: SystemRegister) -> Outcome {
@@ -48,6 +48,12 @@ pub fn identify(local: &mut LocalVcpu, (midr, mpidr, counters): (u32, u32, u32))
 pub fn clean_line(set_way: u32) -> Outcome {
     require_cache(set_way >> 1 & 7, set_way)?;
     DCCISW.write(set_way);
+    DONE
+}
+
+pub fn map_lines(controls: &mut Controls, (shown, real, untrapped): (u32, u32, bool)) -> Outcome {
+    require_cache(real >> 1 & 7, real)?;
+    controls.map_lines(LineMap::from_last_lines([shown, real]).ok_or(Cause::BadArgument(shown))?, untrapped);
     DONE
 }
 

@@ -9,14 +9,8 @@ use ipc::{Call, Event, RawHandle};
 pub fn call(core: &mut impl Supervisor, partitions: &Partitions, caller: &Activation, callee: &Capability) -> Outcome {
     let (request, loan) = caller.page().request();
     let (event, loan) = (Event::Call(Call::new(&request, RawHandle::NONE)), caller.lend(loan)?);
-    caller.page().put_answer(partitions.deliver(
-        core,
-        Owner(callee.base as u8),
-        event,
-        Replies::ALL,
-        loan.as_ref(),
-        false,
-    ));
+    let answer = partitions.deliver(core, Owner(callee.base as u8), event, Replies::ALL, loan.as_ref(), false);
+    caller.page().put_answer(answer);
     partitions.return_to(caller);
     DONE
 }

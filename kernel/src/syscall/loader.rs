@@ -21,8 +21,9 @@ pub fn spare_bank(partitions: &Partitions, index: u32) -> Outcome {
 #[inline(never)]
 pub fn write(partitions: &Partitions, bytes: &[u8], (length, service, offset): (u32, Owner, u32)) -> Outcome {
     let written = partitions.fill(service, offset, length, |part| {
-        part.fill(0);
-        part.iter_mut().zip(bytes).for_each(|(slot, byte)| *slot = *byte);
+        let (given, rest) = part.split_at_mut(part.len().min(bytes.len()));
+        given.copy_from_slice(&bytes[..given.len()]);
+        rest.fill(0);
     });
     require(written.is_some(), offset).and(DONE)
 }

@@ -20,6 +20,12 @@ pub trait Handlers {
     /// The registers whose reads need no service.
     fn constants(&self) -> &ConstantRegisters;
 
+    /// The set/way operations that need none either.
+    fn lines(&self) -> baton_hal::LineMap;
+
+    /// The guest has written to its PMU, and so may have ended an overflow. If it has not, that is signalled again.
+    fn resample_overflow(&mut self);
+
     /// Whether the kernel serves word stores to `address` as GICD_SGIR.
     fn is_sgi_register(&self, address: u32) -> bool;
 

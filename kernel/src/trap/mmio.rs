@@ -24,6 +24,7 @@ pub fn data_abort(core: &mut impl Handlers, vcpu: VcpuId, syndrome: Syndrome) {
         && page_number >> 20 == 0
         && core.is_sgi_register(page_number << 12 | address & IN_PAGE)
         && !core.guest().psr().big_endian()
+        && core.guest().stores_are_described()
     {
         let request = core.guest().register(abort.rt());
         core.guest().skip(syndrome.length());
@@ -32,7 +33,7 @@ pub fn data_abort(core: &mut impl Handlers, vcpu: VcpuId, syndrome: Syndrome) {
     let page = page_number << 12;
     let result = if !abort.is_unmapped() || page >> 12 != page_number {
         Err(Failure::Abort)
-    } else if abort.described() {
+    } else if abort.described() && (!abort.write() || core.guest().stores_are_described()) {
         described_access(core, vcpu, syndrome, page | address & IN_PAGE)
     } else if abort.maintenance() {
         // No cache holds what is not there.

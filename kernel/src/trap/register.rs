@@ -1,21 +1,26 @@
 //! MRC, MCR and VMRS.
 
 use super::*;
-use {baton_cpu::Guest, baton_hal::RegisterSyndrome, ipc::RegisterWrite};
+use baton_cpu::{Guest, clean_mapped};
+use {baton_hal::RegisterSyndrome, ipc::RegisterWrite};
 
 /// Coprocessor instructions are four bytes long in Thumb too.
 const LENGTH: u32 = 4;
-/// The CRn of the most frequent writes by far.
-const CACHE_OPERATIONS: u8 = 7;
+/// The CRn of the PMU's registers.
+const MONITORS: u8 = 9;
 
-/// Serves an access to a register of `coprocessor`. Most are reads of one constant, so that is tried first.
+/// Serves an access to a register of `coprocessor`. Most are reads of one constant or lines of a sweep.
 #[inline(always)]
 pub fn access(core: &mut impl Handlers, syndrome: Syndrome, coprocessor: u8) {
     let access = RegisterSyndrome::from(u32::from(syndrome));
-    match access.read().then(|| core.constants().get_at_first_try(access.register(coprocessor))) {
-        Some(Some(value)) => complete_read(core.guest(), access, value),
-        _ => emulate(core, syndrome, coprocessor),
+    if access.read() {
+        if let Some(value) = core.constants().get_at_first_try(access.register(coprocessor)) {
+            return complete_read(core.guest(), access, value);
+        }
+    } else if coprocessor == 15 && clean_mapped(core.lines(), syndrome, core.guest().register(access.rt())) {
+        return core.guest().skip(LENGTH);
     }
+    emulate(core, syndrome, coprocessor)
 }
 
 #[inline(never)]
@@ -28,19 +33,17 @@ fn emulate(core: &mut impl Handlers, syndrome: Syndrome, coprocessor: u8) {
         && let Some(value) = core.constants().get(register)
     {
         Reply::Value(value)
-    } else if register.crn() != CACHE_OPERATIONS
-        && let Some(value) = core.guest().access_debug_or_pmu(register, written)
-    {
+    } else if let Some(value) = core.guest().access_debug_or_pmu(register, written) {
+        if written.is_some() && register.crn() == MONITORS {
+            core.resample_overflow();
+        }
         if access.read() { Reply::Value(value) } else { Reply::Done }
     } else {
-        let owner = routes::register_owner(syndrome, register);
-        match written {
-            // A sweep of L2 is 32,768 of these.
-            Some(value) => {
-                core.fast_upcall(owner, Event::RegisterWrite(RegisterWrite { register, value }), Replies::NO_VALUE)
-            }
-            None => core.upcall(owner, Event::RegisterRead(register), Replies::ONE_VALUE),
-        }
+        let (event, replies) = match written {
+            Some(value) => (Event::RegisterWrite(RegisterWrite { register, value }), Replies::NO_VALUE),
+            None => (Event::RegisterRead(register), Replies::ONE_VALUE),
+        };
+        core.upcall(routes::register_owner(syndrome, register), event, replies)
     };
     match reply {
         Reply::Done => core.guest().skip(LENGTH),

@@ -1,6 +1,6 @@
 //! What each cluster's cores are, and the one identity that the guest is given for both.
 
-use crate::profiles::Profile;
+use crate::profiles::{Profile, copy};
 use crate::{CACHE, Virtualisor};
 use baton_hal::{Geometry, data_levels};
 use heapless::Vec;
@@ -60,10 +60,11 @@ impl Survey {
             [Register::MIDR, Register::CTR, Register::PMCR, Register::L2CTLR, Register::CLIDR]
                 .map(|register| CACHE.read(kernel, register));
         let profile = Profile::find(profiles, midr);
-        let mut constants: Constants =
-            COPIED.iter().map(|&register| (register, CACHE.read(kernel, register))).collect();
+        let (mut constants, mut data) = (Constants::new(), Vec::new());
+        copy(kernel, &mut constants, &COPIED);
         (profile.set_up)(kernel, &mut constants);
-        let data = (0..data_levels(clidr)).map(|level| CACHE.size_of(kernel, level << 1).into()).collect();
+        // CLIDR has room for as many levels as the list.
+        (0..data_levels(clidr)).for_each(|level| _ = data.push(CACHE.size_of(kernel, level << 1).into()));
         Self { midr, profile, data, instruction: CACHE.size_of(kernel, 1).into(), ctr, pmcr, l2ctlr, constants }
     }
 

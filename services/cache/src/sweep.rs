@@ -4,8 +4,12 @@
 //! So its first operation on a new core waits for the old core to flush, and then cleans all of this one's caches.
 //! And while both clusters run, the one L2 that it is shown is really two. So the one operation on L2's first line,
 //! which every sweep has, waits for the other cluster to clean its own.
+//!
+//! A sweep of L2 is tens of thousands of operations, so the kernel is given a map to serve the rest by. A vCPU that is
+//! the only one, on the kind of core that it is shown, needs none of this, and its operations do not trap.
 
 use crate::{CACHE, CONTEXT, TIMER, Virtualisor, set_way};
+use baton_hal::LineMap;
 use ipc::protocol::context::Request;
 use ipc::state::Tape;
 use ipc::{CoreId, Kernel, MAX_VCPUS, Reply, Set, VcpuId};
@@ -45,9 +49,7 @@ impl Sweeps {
 
 impl Virtualisor {
     /// Every kind of operation cleans and invalidates, so a guest's invalidation cannot discard the firmware's data.
-    ///
-    /// A sweep is tens of thousands of these. On the cluster that is shown, all but a cache's first need no mapping.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn clean_by_set_way(
         &mut self,
         kernel: &mut impl Kernel,
@@ -55,42 +57,42 @@ impl Virtualisor {
         vcpu: VcpuId,
         operand: u32,
     ) -> Reply {
-        if here.cluster() == self.platform.target
-            && !self.sweeps.arrivals.contains(here)
-            && let Some(real) = &self.surveys[here.cluster().index()]
-            && let Some(cache) = real.data.get(set_way::level(operand))
-            && let Some((way, set)) = cache.way_and_set(operand).filter(|&line| line != (0, 0))
-        {
-            CACHE.clean_line(kernel, cache.operand(set_way::level(operand) as u32, way, set));
-            return Reply::Done;
-        }
-        self.clean_mapped(kernel, here, vcpu, operand)
-    }
-
-    #[inline(never)]
-    fn clean_mapped(&mut self, kernel: &mut impl Kernel, here: CoreId, vcpu: VcpuId, operand: u32) -> Reply {
-        let arrived = self.sweeps.arrivals.contains(here);
-        let first_of_l2 = set_way::level(operand) == L2 as usize
-            && self.shown().is_some_and(|shown| shown.cache(L2 << 1).way_and_set(operand) == Some((0, 0)));
-        if (arrived || first_of_l2) && !self.others_are_clean(kernel, here, vcpu) {
-            return Reply::Retry;
-        }
         let (Some(shown), Some(real)) = (self.shown(), &self.surveys[here.cluster().index()]) else {
             return Reply::Refuse;
         };
-        if arrived {
-            (0..real.data.len() as u32).for_each(|level| CACHE.clean_level(kernel, level));
-        } else {
+        let (levels, is_l2) = (real.data.len() as u32, set_way::level(operand) == L2 as usize);
+        let l2 = match (&shown.data[..], &real.data[..]) {
+            ([_, shown], [_, real]) => LineMap::between(L2, *shown, *real),
+            _ => None,
+        };
+        let arrived = self.sweeps.arrivals.contains(here);
+        // With a map, the kernel passes on only the first of L2's operations and the one on its first line.
+        if !(arrived || is_l2 && (l2.is_some() || shown.cache(L2 << 1).way_and_set(operand) == Some((0, 0)))) {
             set_way::map(&shown.data, &real.data, operand, |line| CACHE.clean_line(kernel, line));
+            return Reply::Done;
+        }
+
+        let Some(running) = self.others_are_clean(kernel, here, vcpu) else { return Reply::Retry };
+        match (arrived, l2, self.shown().zip(self.surveys[here.cluster().index()].as_ref())) {
+            (false, Some(l2), _) => l2.for_each(operand, |line| CACHE.clean_line(kernel, line)),
+            (false, None, Some((shown, real))) => {
+                set_way::map(&shown.data, &real.data, operand, |line| CACHE.clean_line(kernel, line))
+            }
+            _ => (0..levels).for_each(|level| CACHE.clean_level(kernel, level)),
+        }
+        if let Some(l2) = l2 {
+            // Only a service on this core can wake another, and that brings the traps back.
+            let is_alone = running.iter().eq([here]);
+            CACHE.map_lines(kernel, l2.last_lines(), is_alone && here.cluster() == self.platform.target);
         }
         self.sweeps.arrivals.remove(here);
         Reply::Done
     }
 
-    /// Whether the cores that are going down have flushed, and the other cluster has cleaned its L2 if it is up.
-    fn others_are_clean(&mut self, kernel: &mut impl Kernel, here: CoreId, vcpu: VcpuId) -> bool {
+    /// The cores that are up, once those that are going down have flushed and the other cluster has cleaned its L2.
+    fn others_are_clean(&mut self, kernel: &mut impl Kernel, here: CoreId, vcpu: VcpuId) -> Option<Set<CoreId>> {
         let running = match CONTEXT.call(kernel, Request::Settle) {
-            Reply::Retry => return false,
+            Reply::Retry => return None,
             Reply::Value(cores) => Set::<CoreId>::from_bits(cores as u8),
             _ => Set::<CoreId>::EMPTY,
         };
@@ -101,11 +103,11 @@ impl Virtualisor {
                 *asked = Some(other);
                 waiting.insert(vcpu);
                 TIMER.notify_core(kernel, helper);
-                false
+                None
             }
             _ => {
                 *asked = None;
-                true
+                Some(running)
             }
         }
     }

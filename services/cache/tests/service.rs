@@ -108,3 +108,16 @@ fn a_sweep_of_l2_waits_for_the_other_cluster_while_that_is_up() {
     assert_eq!(bench.kernel.take(Operation::CleanLevel).len(), 2);
     assert_eq!([bench.invalidate(BIG, FIRST_OF_L2), bench.invalidate(BIG, FIRST_OF_L2)], [Reply::Done, Reply::Retry]);
 }
+
+#[test]
+fn only_a_lone_vcpu_on_the_target_sweeps_without_traps() {
+    let (sibling, second_of_l2) = (CoreId::new(ClusterId::Big, 1), 0x42);
+    for (here, others, untrapped) in [(BIG, 0, 1), (BIG, 1 << sibling.index(), 0), (LITTLE, 0, 0)] {
+        let mut bench = Bench::new();
+        bench.kernel.answer = Reply::Retry;
+        assert_eq!(bench.invalidate(here, second_of_l2), Reply::Retry);
+        bench.kernel.answer = Reply::Value(1 << here.index() | others);
+        assert_eq!(bench.invalidate(here, second_of_l2), Reply::Done);
+        assert_eq!(bench.kernel.take(Operation::MapLines), [[0x8000_01C2, 0x8000_01C2, untrapped]]);
+    }
+}

@@ -1,7 +1,9 @@
 //! A sweep of any geometry covers any other.
 
+use std::collections::BTreeSet;
+
 use baton_cache::set_way::map;
-use baton_hal::Geometry;
+use baton_hal::{Geometry, LineMap};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
@@ -38,6 +40,25 @@ proptest! {
     #[test]
     fn a_full_sweep_reaches_every_real_line_once(shown in hierarchies(), real in hierarchies()) {
         prop_assert_eq!(mapped(&shown, &real, &sweep(&shown)), sweep(&real));
+    }
+
+    #[test]
+    fn so_does_one_by_masks_where_they_apply(sizes in prop::array::uniform4(0..4u32), line in 0..2u32) {
+        let cache = |line, ways: u32, sets: u32| {
+            Geometry::new().with_line_size(line).with_last_way((1 << ways) - 1).with_last_set((8 << sets) - 1)
+        };
+        let (shown, real) = (cache(line, sizes[0], sizes[1]), cache(1, sizes[2], sizes[3]));
+        let spread = sizes[2].saturating_sub(sizes[0]) + sizes[3].saturating_sub(sizes[1]);
+        let map = LineMap::between(0, shown, real);
+        prop_assert_eq!(map.is_some(), line == 1 && spread <= 3);
+        prop_assert_eq!(LineMap::between(0, shown.with_last_way(2), real), None);
+        if let Some(map) = map {
+            let mut lines = BTreeSet::new();
+            sweep(&[shown]).iter().for_each(|&operand| map.for_each(operand, |line| _ = lines.insert(line)));
+            prop_assert_eq!(Vec::from_iter(lines), sweep(&[real]));
+            prop_assert_eq!(Vec::from_iter(sweep(&[shown]).into_iter().filter(|&it| !map.covers(it))), [0]);
+            prop_assert_eq!(LineMap::from_last_lines(map.last_lines()), Some(map));
+        }
     }
 
     #[test]

@@ -8,6 +8,8 @@ use ipc::{CoreId, Entry, GuestRegister, Kernel, Mode, Set, VcpuId};
 
 /// How long to wait when the power service is busy with a flush. An L1 takes about half of this.
 pub const RETRY_TICKS: u64 = 8192;
+/// How often to ask whether a core is off, on a board where asking is what cuts its power.
+const POLL_TICKS: u64 = 4 * RETRY_TICKS;
 
 /// One pass.
 struct Pass {
@@ -146,6 +148,12 @@ impl ContextManager {
             Core::Fresh if !pass.wanted.contains(core) => 0,
             // Nothing times its wake any more, and it may be dead. If it does turn up, it goes down again.
             Core::Released if !pass.wanted.contains(core) => return self.cores[core.index()] = Core::OFF,
+            Core::Off { flushing: true } if self.platform.polls_for_off() && !pass.wanted.contains(core) => {
+                return match POWER.is_off(kernel, core) {
+                    true => self.cores[core.index()] = Core::OFF,
+                    false => pass.look_again(pass.now + POLL_TICKS),
+                };
+            }
             Core::Lingering { until } => {
                 self.cores[core.index()] = Core::Delaying { until };
                 self.trace(kernel, "Flush Delay Start");
@@ -164,9 +172,11 @@ impl ContextManager {
             }
             self.cores[core.index()] = Core::Off { flushing: true };
             POWER.shutdown(kernel);
+            // No event says when a core has reached reset.
             if pass.wanted.contains(core) {
-                // No event says when a core has reached reset.
                 pass.look_again(pass.now + RETRY_TICKS);
+            } else if self.platform.polls_for_off() {
+                pass.look_again(pass.now + POLL_TICKS);
             }
         }
     }

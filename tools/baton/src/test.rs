@@ -94,7 +94,7 @@ pub fn prepare() -> Result<()> {
     apt::install(&missing.map(|&(_, package)| package).collect::<Vec<_>>())?;
     BOARDS.into_iter().try_for_each(crate::setup::prepare)?;
     apt::armhf(&["debian-installer-12-netboot-armhf"])?;
-    apt::armhf_with_dependencies(&["stress-ng"])?;
+    ["stress-ng", "linux-perf"].into_iter().try_for_each(|name| apt::armhf_with_dependencies(&[name]).map(drop))?;
     emulator::cache_model().map(drop)
 }
 

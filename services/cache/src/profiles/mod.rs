@@ -52,7 +52,9 @@ impl Profile {
 
 /// Adds this core's values of `registers` to the constants.
 pub fn copy(mut kernel: &mut dyn Kernel, constants: &mut Constants, registers: &[SystemRegister]) {
-    constants.extend(registers.iter().map(|&register| (register, CACHE.read(&mut kernel, register))));
+    for &register in registers {
+        assert!(constants.push((register, CACHE.read(&mut kernel, register))).is_ok(), "too many constants");
+    }
 }
 
 /// Keeps the `errors` bits of this cluster's L2ECTLR, which would go with its power.
