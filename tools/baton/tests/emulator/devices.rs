@@ -9,7 +9,7 @@ use crate::live::Live;
 use crate::payloads::AWKWARD;
 use crate::support::*;
 
-fn listen() -> (TcpListener, u16) {
+pub fn listen() -> (TcpListener, u16) {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
     let port = listener.local_addr().unwrap().port();
     (listener, port)

@@ -241,3 +241,50 @@ fn debians_u_boot_boots_linux_from_a_disk_while_switching() {
     refused(&["--memory=64M"], "does not fit");
     baton(["run", "--bios"]).arg(image_file()).run().expect_refusal(&["goes with --kernel"]);
 }
+
+#[test]
+#[ignore = "slow: the guest runs Debian's mkinitramfs"]
+fn debians_own_kernel_and_initramfs_run_a_command_in_the_root() {
+    let folder = scratch();
+    let tools = apt::armhf_with_dependencies(&[
+        "initramfs-tools-core",
+        "udev",
+        "dash",
+        "bash",
+        "sed",
+        "grep",
+        "mawk",
+        "findutils",
+        "gzip",
+        "util-linux",
+        "libc-bin",
+        "debianutils",
+        "base-files",
+    ])
+    .unwrap();
+    let kernel = baton_host::linux::kernel().unwrap();
+    let package = kernel.ancestors().nth(2).unwrap();
+    let script = format!(
+        "cp -a '{}' tools; cp -a '{}'/. tools; ln -s mawk tools/usr/bin/awk; mke2fs -t ext4 -d tools tools.img 1G",
+        tools.display(),
+        package.display()
+    );
+    shell(folder.path(), &script);
+    let make = "export PATH=/usr/sbin:/usr/bin:/sbin:/bin; version=$(uname -r); depmod $version; ldconfig
+        mount -t tmpfs none /var/tmp; mkinitramfs -c gzip -o /share/initrd.img $version";
+    let options =
+        ["--board=virt", "--mode=mp", "--disk=tools.img", "--append=root=/dev/vda", "--share=.", "--share-writable"];
+    linux("1+1", make)
+        .args(options)
+        .args(["--memory=1G", "--timeout", "3000"])
+        .current_dir(&folder)
+        .run()
+        .expect_status(0);
+
+    root_disk(folder.path(), 8 * MIB, 0);
+    for (board, root) in [("ve", "--append=root=/dev/mmcblk0"), ("virt", "--append=root=/dev/vda")] {
+        let run = linux("1+1", "ls /sbin").args(["--board", board, root, "--initrd=initrd.img", "--disk", AWKWARD]);
+        let run = run.arg("--kernel").arg(&kernel).current_dir(&folder).run();
+        assert_eq!(run.expect_clean().stdout, "init\n");
+    }
+}
