@@ -1,10 +1,11 @@
-//! `baton bench`: measures Baton and its peers in instructions, and holds the figures against their targets.
+//! `baton bench`: measures Baton and its peers in instructions and modelled cycles, and holds the figures against their targets.
 //!
 //! Each part runs guests under the model's meter, which logs every core's counts at chosen moments. A path, such as
 //! a blackout, is a few spans between those moments, and its cost and its profile both come from the spans.
 
 #![forbid(unsafe_code)]
 
+mod cycles;
 mod growth;
 mod linux;
 mod meter;
@@ -24,13 +25,13 @@ use baton_host::{Cluster, RunOptions};
 use clap::ValueEnum;
 use serde::Serialize;
 
-use rig::Rig;
+use rig::{Host, Rig};
 
 const VERSION: u32 = 1;
 /// The order of every pair of figures. For a switch it is the cluster that is left.
 const CLUSTERS: [Cluster; 2] = [Cluster::Big, Cluster::Little];
 
-/// Measure traps and switches in instructions, against Xen, Linux's own switcher and no hypervisor
+/// Measure traps and switches in instructions and cycles, against Xen, Linux's own switcher and no hypervisor
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
   baton bench --quick
@@ -64,6 +65,8 @@ enum Part {
     Xen,
     /// Blackouts, the phases of a switch, and IPC
     Switches,
+    /// The traps, under Baton, Xen and no hypervisor, and the blackout, in modelled cycles
+    Cycles,
     /// Linux's in-kernel switcher, which is built on first use
     Switcher,
     /// A switch after ten times as many, and with ten times the memory
@@ -81,8 +84,11 @@ enum Part {
 struct Figures {
     traps: Option<traps::Traps>,
     xen: Option<[traps::Ticks; 2]>,
+    xen_paths: Option<[traps::Paths; 2]>,
     switches: Option<switches::Switches>,
+    cycles: Option<cycles::Cycles>,
     switcher: Option<[meter::Cost; 2]>,
+    switcher_cycles: Option<[u64; 2]>,
     growth: Option<Vec<growth::Growth>>,
     swap_pause: Option<u64>,
     share: Option<linux::Shares>,
@@ -99,11 +105,17 @@ impl BenchArgs {
     }
 
     fn measure(&self, rig: &Rig) -> Result<Figures> {
+        let (xen, xen_paths) = self.wants(Part::Xen).then(|| traps::count(rig, Host::Xen)).transpose()?.unzip();
+        let (switcher, switcher_cycles) =
+            self.wants(Part::Switcher).then(peers::switcher::measure).transpose()?.unzip();
         Ok(Figures {
             traps: self.wants(Part::Traps).then(|| traps::measure(rig)).transpose()?,
-            xen: self.wants(Part::Xen).then(|| peers::xen::measure(rig)).transpose()?,
+            xen,
+            xen_paths,
             switches: self.wants(Part::Switches).then(|| switches::measure(rig)).transpose()?,
-            switcher: self.wants(Part::Switcher).then(peers::switcher::measure).transpose()?,
+            cycles: self.wants(Part::Cycles).then(|| cycles::measure(rig)).transpose()?,
+            switcher,
+            switcher_cycles,
             growth: self.wants(Part::Growth).then(|| growth::measure(rig)).transpose()?,
             swap_pause: self.wants(Part::Swap).then(|| swap::measure(rig)).transpose()?,
             share: self.wants(Part::Share).then(|| linux::shares(rig)).transpose()?,

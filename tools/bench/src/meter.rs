@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 
 const VERSION: u32 = 1;
 /// The meter's columns that a [`Cost`] is made of, in the order of its fields.
-const COLUMNS: [&str; 7] = ["guest", "hyp", "service", "secure", "barriers", "cp15_writes", "device_accesses"];
+const COLUMNS: [&str; 8] =
+    ["guest", "hyp", "service", "secure", "barriers", "cp15_writes", "device_accesses", "cycles"];
 
 /// Instructions by who ran them, and those of the firmware's that are slow on silicon.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -24,15 +25,23 @@ pub(crate) struct Cost {
     pub barriers: u64,
     pub cp15_writes: u64,
     pub device_accesses: u64,
+    /// Only a run in modelled time has any, so they are reported on their own.
+    #[serde(skip)]
+    pub cycles: u64,
 }
 
+/// Picks instructions or cycles out of a cost.
+pub(crate) type Measure = fn(Cost) -> u64;
+
 impl Cost {
-    fn from_columns([guest, kernel, services, secure, barriers, cp15_writes, device_accesses]: [u64; 7]) -> Self {
-        Self { guest, kernel, services, secure, barriers, cp15_writes, device_accesses }
+    fn from_columns(columns: [u64; COLUMNS.len()]) -> Self {
+        let [guest, kernel, services, secure, barriers, cp15_writes, device_accesses, cycles] = columns;
+        Self { guest, kernel, services, secure, barriers, cp15_writes, device_accesses, cycles }
     }
 
-    pub(crate) fn columns(self) -> [u64; 7] {
-        [self.guest, self.kernel, self.services, self.secure, self.barriers, self.cp15_writes, self.device_accesses]
+    fn columns(self) -> [u64; COLUMNS.len()] {
+        let Self { guest, kernel, services, secure, barriers, cp15_writes, device_accesses, cycles } = self;
+        [guest, kernel, services, secure, barriers, cp15_writes, device_accesses, cycles]
     }
 
     pub(crate) fn instructions(self) -> u64 {
@@ -181,7 +190,7 @@ pub(crate) fn attach(options: &mut RunOptions, marks: &[Mark]) -> Result<tempfil
     let marks: Vec<_> = marks.iter().map(|mark| format!("{:#x}", mark.address)).collect();
     let properties = [("meter", path), ("meter-events", "1"), ("marks", &marks.join(":"))];
     options.emulator.model.extend(properties.map(|(key, value)| (key.to_owned(), value.to_owned())));
-    options.emulator.deterministic = true;
+    options.emulator.deterministic = !options.emulator.is_timed();
     Ok(file)
 }
 
@@ -245,12 +254,14 @@ impl Log {
 }
 
 /// A log for 1+1, from events of (kind, core, each core's kernel instructions). Any mark is [`EXAMPLE_MARK`].
+/// An instruction takes one cycle on big, and three on LITTLE.
 #[cfg(test)]
 pub(crate) fn example(events: &[(&str, usize, [u64; 2])]) -> std::io::Cursor<String> {
     use serde_json::json;
     let mut text = json!({"version": VERSION, "cores": [0, 256], "columns": COLUMNS}).to_string();
     for (kind, core, counts) in events {
-        let (counts, address) = (counts.map(|count| [0, count, 0, 0, 0, 0, 0]), EXAMPLE_MARK.address);
+        let counts = [(counts[0], 1), (counts[1], 3)].map(|(count, cycles)| [0, count, 0, 0, 0, 0, 0, count * cycles]);
+        let address = EXAMPLE_MARK.address;
         text += &format!(
             "\n{}",
             json!({"event": kind, "core": core, "level": "hyp", "address": address, "counts": counts})

@@ -14,6 +14,21 @@ use crate::symbols::Symbols;
 /// Far more than any run needs, even on a busy host.
 const TIMEOUT_SECONDS: u64 = 1200;
 
+/// Cores take turns an instruction at a time. One that waits for a lock is then charged for all of its wait, and none
+/// is charged for another's catching up.
+pub(crate) const LOCKSTEP: &str = "--model quantum=1";
+/// Modelled time, for every run that counts cycles.
+pub(crate) const TIMED: &str = "--timing";
+
+/// What the payload runs on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Host {
+    Baton,
+    Xen,
+    /// No hypervisor.
+    Native,
+}
+
 /// What some spans cost.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Path {

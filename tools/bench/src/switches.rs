@@ -6,11 +6,9 @@ use anyhow::{Context, Result};
 use baton_lab::batch;
 use serde::Serialize;
 
-use crate::meter::{Kind, Log, Mark, Span};
-use crate::rig::{Path, Rig};
+use crate::meter::{Cost, Kind, Log, Mark, Measure, Span};
+use crate::rig::{LOCKSTEP, Path, Rig};
 
-/// Cores take turns an instruction at a time, so a core that waits for a lock is charged for all of its wait.
-const LOCKSTEP: &str = "--model quantum=1";
 /// Two switches in each direction.
 const SWITCHES: u32 = 4;
 /// Long enough for the outbound cluster to go down in between, though each core gets only its share of the ticks.
@@ -108,8 +106,7 @@ pub(crate) fn measure(rig: &Rig) -> Result<Switches> {
         let (words, arguments) = match scenario {
             Scenario::Timer { cores } => {
                 let period = PERIOD_PER_CORE * (cores + 1);
-                let arguments = format!("mode=busy units=all ticks={}", period * (SWITCHES + 1) - period / 10);
-                (format!("--cores {cores}+{cores} --switch-every {period}"), arguments)
+                (format!("--cores {cores}+{cores} --switch-every {period}"), busy_for(period))
             }
             Scenario::Request => {
                 let arguments = format!("mode=requests units=all count={SWITCHES} gap={PERIOD_PER_CORE}");
@@ -136,15 +133,26 @@ pub(crate) fn measure(rig: &Rig) -> Result<Switches> {
     })
 }
 
-/// The move out of each cluster whose `spans` cost most; the earliest, of equals.
-pub(crate) fn costliest(log: &Log, hand_over: Mark, spans: fn(&Move) -> [Span; 2]) -> Result<[Move; 2]> {
+/// The payload's command line that keeps it busy through [`SWITCHES`] switches, `period` apart.
+pub(crate) fn busy_for(period: u32) -> String {
+    format!("mode=busy units=all ticks={}", period * (SWITCHES + 1) - period / 10)
+}
+
+fn costliest(log: &Log, hand_over: Mark, spans: fn(&Move) -> [Span; 2]) -> Result<[Move; 2]> {
+    costliest_by(log, hand_over, spans, Cost::instructions)
+}
+
+/// The move out of each cluster whose `spans` cost most in `unit`; the earliest, of equals.
+pub(crate) fn costliest_by(
+    log: &Log,
+    hand_over: Mark,
+    spans: fn(&Move) -> [Span; 2],
+    unit: Measure,
+) -> Result<[Move; 2]> {
     let moves = Move::all(log, hand_over);
     let from = |cluster| {
         let leaving = moves.iter().rev().filter(|found| log.cores.cluster_of(found.outbound) == cluster);
-        leaving
-            .max_by_key(|found| log.cost(&spans(found)).instructions())
-            .copied()
-            .context("a vCPU did not move both ways")
+        leaving.max_by_key(|found| unit(log.cost(&spans(found)))).copied().context("a vCPU did not move both ways")
     };
     Ok([from(0)?, from(1)?])
 }
@@ -185,5 +193,26 @@ mod tests {
         assert_eq!(log.cost(&found.since_exit()).instructions(), 400 + 700);
         assert_eq!(found.phases(&log).unwrap().map(|(_, span)| log.cost(&[span]).kernel), [50, 1100, 400, 300, 8450]);
         assert!(costliest(&log, HAND_OVER, Move::blackout).is_err());
+    }
+
+    #[test]
+    fn the_costliest_move_in_cycles_need_not_be_the_longest() {
+        let log = example(&[
+            ("exit", 0, [0, 0]),
+            ("mark", 0, [900, 0]),
+            ("entry", 1, [900, 100]),
+            ("exit", 1, [900, 100]),
+            ("mark", 1, [900, 200]),
+            ("entry", 0, [1000, 200]),
+            ("exit", 0, [1000, 200]),
+            ("mark", 0, [1100, 200]),
+            ("entry", 1, [1100, 700]),
+        ]);
+        let log = Log::read(log).unwrap();
+        let worst = |unit: Measure| {
+            costliest_by(&log, HAND_OVER, Move::blackout, unit).unwrap().map(|found| unit(log.cost(&found.blackout())))
+        };
+        assert_eq!(worst(Cost::instructions), [900 + 100, 100 + 100]);
+        assert_eq!(worst(|cost| cost.cycles), [100 + 3 * 500, 3 * 100 + 100]);
     }
 }

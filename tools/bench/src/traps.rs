@@ -3,16 +3,17 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
-use baton_host::Cluster;
+use baton_host::{Cluster, RunOptions};
 use baton_lab::batch;
 use serde::Serialize;
 
 use crate::CLUSTERS;
-use crate::meter::{Log, Span};
-use crate::rig::{Path, Rig};
+use crate::meter::{Log, Mark, Span};
+use crate::peers::xen;
+use crate::rig::{Host, Path, Rig};
 
 /// The payload's default.
-const ROUNDS: u64 = 1000;
+pub(crate) const ROUNDS: u64 = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -40,15 +41,18 @@ impl Operation {
 /// What the guest saw each round take, by its own counter. It needs no meter, so it is the same method for every peer.
 pub(crate) type Ticks = BTreeMap<Operation, u64>;
 
+/// The same by the meter.
+pub(crate) type Paths = BTreeMap<Operation, Path>;
+
 #[derive(Serialize)]
 pub(crate) struct Traps {
     pub baton: [Ticks; 2],
     pub native: [Ticks; 2],
-    pub paths: [BTreeMap<Operation, Path>; 2],
+    pub paths: [Paths; 2],
 }
 
 /// Reads the payload's lines of `bench NAME rounds=R ticks=T each=E`.
-pub(crate) fn ticks(console: &str) -> Result<Ticks> {
+fn ticks(console: &str) -> Result<Ticks> {
     let each = |operation: Operation| {
         let line = console.lines().find(|line| line.contains(&format!("bench {} ", operation.word())))?;
         Some((operation, line.split_once("each=")?.1.trim().parse().ok()?))
@@ -57,30 +61,60 @@ pub(crate) fn ticks(console: &str) -> Result<Ticks> {
     ticks.filter(|_| console.contains("bench: PASS")).with_context(|| format!("the payload did not finish:\n{console}"))
 }
 
-pub(crate) fn measure(rig: &Rig) -> Result<Traps> {
-    let [(big, big_paths, big_native), (little, little_paths, little_native)] =
-        batch::each_of("Traps", CLUSTERS, |&cluster| on(rig, cluster))?;
-    Ok(Traps { baton: [big, little], native: [big_native, little_native], paths: [big_paths, little_paths] })
+/// The options that time the operations on one core of `cluster`.
+pub(crate) fn options(rig: &Rig, host: Host, cluster: Cluster, words: &str) -> Result<RunOptions> {
+    let (words, arguments) = (format!("--cores 1+1 {words}"), "mode=traps");
+    let mut options = match host {
+        Host::Baton => rig.payload_options(&format!("{words} --switch-every never"), arguments)?,
+        Host::Xen => xen::options(rig, &words, arguments)?,
+        Host::Native => rig.payload_options(&format!("{words} --mode native"), arguments)?,
+    };
+    options.system.boot_cluster = cluster;
+    Ok(options)
 }
 
-fn on(rig: &Rig, cluster: Cluster) -> Result<(Ticks, BTreeMap<Operation, Path>, Ticks)> {
-    let options = |words| {
-        let mut options = rig.payload_options(words, "mode=traps")?;
-        options.system.boot_cluster = cluster;
-        anyhow::Ok(options)
-    };
-    let native = batch::run_cleanly(&options("--cores 1+1 --mode native --deterministic")?)?;
+/// A metered run of the operations.
+pub(crate) struct Run {
+    log: Log,
+    ticks: Ticks,
+    /// All the rounds of each operation.
+    spans: Vec<Span>,
+}
 
-    let names = Operation::ALL.map(|operation| operation.word().replace('-', "_"));
-    let symbols = names.iter().flat_map(|name| ["start", "end"].map(|edge| format!("bench_{name}_{edge}")));
-    let marks = symbols.map(|symbol| rig.payload.mark(&symbol)).collect::<Result<Vec<_>>>()?;
-    let (log, outcome) = Log::record(rig.profiled(options("--cores 1+1 --switch-every never")?), &marks)?;
-    let path = |(operation, edges): (Operation, &[_])| {
-        let (from, to) = (log.all(edges[0]).last()?, log.all(edges[1]).last()?);
-        Some((operation, rig.path(&log, &[Span { core: log.events[from].core, from, to }], ROUNDS)))
-    };
-    let paths = Operation::ALL.into_iter().zip(marks.chunks(2)).map(path).collect::<Option<_>>();
-    Ok((ticks(&outcome.console)?, paths.context("the payload did not reach its marks")?, ticks(&native.console)?))
+impl Run {
+    pub(crate) fn record(rig: &Rig, options: RunOptions) -> Result<Self> {
+        let names = Operation::ALL.map(|operation| operation.word().replace('-', "_"));
+        let symbols = names.iter().flat_map(|name| ["start", "end"].map(|edge| format!("bench_{name}_{edge}")));
+        let marks = symbols.map(|symbol| rig.payload.mark(&symbol)).collect::<Result<Vec<_>>>()?;
+        let (log, outcome) = Log::record(options, &marks)?;
+        let span = |edges: &[Mark]| {
+            let (from, to) = (log.all(edges[0]).last()?, log.all(edges[1]).last()?);
+            Some(Span { core: log.events[from].core, from, to })
+        };
+        let spans = marks.chunks(2).map(span).collect::<Option<_>>().context("the payload did not reach its marks")?;
+        Ok(Self { log, ticks: ticks(&outcome.console)?, spans })
+    }
+
+    pub(crate) fn each<T>(&self, figure: impl Fn(&Log, Span) -> T) -> BTreeMap<Operation, T> {
+        Operation::ALL.into_iter().zip(self.spans.iter().map(|&span| figure(&self.log, span))).collect()
+    }
+}
+
+pub(crate) fn measure(rig: &Rig) -> Result<Traps> {
+    let (baton, paths) = count(rig, Host::Baton)?;
+    Ok(Traps { baton, native: count(rig, Host::Native)?.0, paths })
+}
+
+/// The instructions of a round on each cluster, by the guest's counter and by the meter.
+pub(crate) fn count(rig: &Rig, host: Host) -> Result<([Ticks; 2], [Paths; 2])> {
+    let [(big, big_paths), (little, little_paths)] =
+        batch::each_of(&format!("Traps, {host:?}"), CLUSTERS, |&cluster| {
+            let options = options(rig, host, cluster, "")?;
+            let run = Run::record(rig, if let Host::Baton = host { rig.profiled(options) } else { options })?;
+            let paths = run.each(|log, span| rig.path(log, &[span], ROUNDS));
+            Ok((run.ticks, paths))
+        })?;
+    Ok(([big, little], [big_paths, little_paths]))
 }
 
 #[cfg(test)]

@@ -1,17 +1,20 @@
 //! Linux's in-kernel switcher on the model, with no hypervisor. Its own drivers work the reset controller and the CCI.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::BufReader;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::thread;
 
 use anyhow::{Context, Result, ensure};
-use baton_host::apt;
 use baton_host::cache::{self, Key};
 use baton_host::progress::{self, Step};
+use baton_host::run::{self, End};
+use baton_host::{Outcome, RunOptions, apt};
+use baton_lab::batch;
 
-use crate::meter::{Cost, Level, Log, Mark, Span};
-use crate::rig;
+use crate::meter::{self, Cost, Level, Log, Mark, Measure, Span};
+use crate::rig::{self, LOCKSTEP, TIMED};
 use crate::symbols::Symbols;
 
 const CONFIG: &str = include_str!("../../switcher/linux.config");
@@ -25,14 +28,18 @@ const SOURCE_PACKAGE: &str = "linux-source-6.1";
 const REPAIR: [&str; 3] =
     ["arch/arm/common/bL_switcher.c", "current_thread_info() + 1", "(struct thread_info *)current->stack + 1"];
 
+const SWITCHES: usize = 8;
 const WORKLOAD: &str =
     "for cluster in 1 0 1 0 1 0 1 0; do echo 0,$cluster >/dev/b.L_switcher || exit; sleep 0.05; done";
+/// How far above its physical addresses the kernel is linked.
+const VIRTUAL_OFFSET: u32 = 0x4000_0000;
 const CPSID_I: u32 = 0xF10C_0080;
 const CPSIE_I: u32 = 0xF108_0080;
 const SEV: u32 = 0xE320_F004;
 
-/// The shortest window with interrupts off on leaving each cluster, counted as a blackout is.
-pub(crate) fn measure() -> Result<[Cost; 2]> {
+/// The shortest window with interrupts off on leaving each cluster, counted as a blackout is: in instructions, and
+/// from another run in cycles.
+pub(crate) fn measure() -> Result<([Cost; 2], [u64; 2])> {
     let folder = kernel()?;
     let linux = Symbols::open(&folder.join("vmlinux"), Level::Secure)?;
     // `bL_switch_to` is inlined into its one caller. `bL_do_switch` opens the inbound core's gate and signals it.
@@ -41,12 +48,31 @@ pub(crate) fn measure() -> Result<[Cost; 2]> {
         linux.instruction("bL_do_switch", SEV)?,
         linux.instruction("bL_switcher_thread", CPSIE_I)?,
     ];
-    let mut options = rig::options("--mode native --cores 1+1")?;
-    (options.guest.kernel, options.guest.dtb) = (Some(folder.join("Image")), Some(device_tree(&folder)?));
-    options.guest.exec = Some(WORKLOAD.into());
-    let (log, _) = Log::record(options, &marks)?;
-    let shortest = |cluster| windows(&log, marks, cluster).min_by_key(|cost| cost.instructions());
-    shortest(0).zip(shortest(1)).map(Into::into).context("Linux did not switch both ways")
+    let (tree, gate) = (device_tree(&folder)?, linux.mark("mcpm_entry_gated")?.address - VIRTUAL_OFFSET);
+    let runs: [(_, Measure); 2] =
+        [(String::new(), Cost::instructions), (format!("{TIMED} {LOCKSTEP}"), |cost| cost.cycles)];
+    let [counted, timed]: [[Cost; 2]; 2] = batch::each_of("Linux's switcher", runs, |(words, unit)| {
+        let mut options = rig::options(&format!("--mode native --cores 1+1 {words}"))?;
+        (options.guest.kernel, options.guest.dtb) = (Some(folder.join("Image")), Some(tree.clone()));
+        options.guest.exec = Some(WORKLOAD.into());
+        let log = record(options, &marks, gate)?;
+        let shortest = |cluster| windows(&log, marks, cluster).min_by_key(|&cost| unit(cost));
+        shortest(0).zip(shortest(1)).map(Into::into).context("Linux did not switch both ways")
+    })?;
+    Ok((counted, timed.map(|cost| cost.cycles)))
+}
+
+/// As [`Log::record`], but one violation is allowed. The inbound core polls its gate uncached, at `gate`, so it may look
+/// between the outbound core's store and its clean. Linux means it to, and just looks again.
+fn record(mut options: RunOptions, marks: &[Mark], gate: u32) -> Result<Log> {
+    let file = meter::attach(&mut options, marks)?;
+    let Outcome { status, end, report, console, log, .. } = run::capture(&options)?;
+    let only_polls = report.violations.iter().all(|found| found["kind"] == "uncached-read" && found["pc"] == gate)
+        && report.model["violation_count"] == report.violations.len();
+    ensure!(status == 0 || (matches!(end, End::Violation) && only_polls), "Linux's switcher failed:\n{console}{log}");
+    let log = Log::read(BufReader::new(File::open(file.path())?))?;
+    ensure!(marks.iter().all(|&mark| log.all(mark).count() == SWITCHES), "Linux did not switch {SWITCHES} times");
+    Ok(log)
 }
 
 fn windows(log: &Log, [off, hand_over, on]: [Mark; 3], cluster: usize) -> impl Iterator<Item = Cost> {

@@ -1,60 +1,52 @@
-//! Debian's Xen on a stock QEMU, with the payload as dom0.
+//! Debian's Xen on the model, with the payload as dom0. The native ROM starts it, and serves its PSCI calls.
 
-use std::io::{BufRead, BufReader};
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-use std::sync::mpsc;
-use std::time::Duration;
-use std::{fs, thread};
+use std::fs;
+use std::path::PathBuf;
 
-use anyhow::{Context, Result};
-use baton_host::options::Target;
+use anyhow::{Context, Result, ensure};
+use baton_host::cache::{self, Key};
 use baton_host::payload::Kernel;
-use baton_host::{apt, cache, emulator, run};
-use baton_lab::batch;
+use baton_host::{RunOptions, apt};
 
-use crate::rig::Rig;
-use crate::traps::{self, Ticks};
+use crate::rig::{self, Rig};
 
 const PACKAGE: &str = "xen-hypervisor-4.17-armhf";
-/// Where QEMU leaves dom0 for Xen to find: in RAM, and clear of Xen and the device tree.
-const DOM0: u32 = 0x4900_0000;
-const LONGEST_SILENCE: Duration = Duration::from_secs(120);
+const TREE: &str = include_str!("../../xen/board.dts");
+/// The image is loaded at the start of RAM. It has a branch to Xen, dom0 where the tree says, and Xen.
+const RAM: u32 = 0x8000_0000;
+const DOM0_OFFSET: usize = 1 << 20;
+const XEN_OFFSET: usize = 2 << 20;
+const BRANCH_TO_XEN: u32 = 0xEA00_0000 | (XEN_OFFSET as u32 - 8) >> 2;
 
-pub(crate) fn measure(rig: &Rig) -> Result<[Ticks; 2]> {
-    let (qemu, xen, folder) = (emulator::stock()?, hypervisor()?, tempfile::tempdir()?);
-    // Xen takes a zImage, which the payload is once it is flattened.
-    let flat = Kernel::parse(fs::read(&rig.payload.path)?, DOM0)?.segments.pop().context("the payload is empty")?;
-    fs::write(folder.path().join("dom0"), flat.bytes)?;
-    batch::each_of("Xen", [Target::A15, Target::A7], |core| traps::ticks(&boot(&qemu, &xen, folder.path(), *core)?))
+/// As [`Rig::payload_options`], with Xen in Baton's place. dom0 has a vCPU for each core of the boot cluster.
+pub(crate) fn options(rig: &Rig, words: &str, arguments: &str) -> Result<RunOptions> {
+    let xen = hypervisor()?;
+    let folder = cache::entry("xen", &Key::new().path(&xen).path(&rig.payload.path).text(TREE), |folder| {
+        // Xen takes a zImage, which the payload is once it is flattened.
+        let dom0 = Kernel::parse(fs::read(&rig.payload.path)?, RAM)?.segments.pop().context("the payload is empty")?;
+        fs::write(folder.join("image"), image(&dom0.bytes, &fs::read(&xen)?)?)?;
+        Ok(fs::write(folder.join("board.dts"), TREE)?)
+    })?;
+    let mut options = rig::options(&format!("--mode native --memory 128M {words}"))?;
+    let guest = &mut options.guest;
+    (guest.kernel, guest.load_address) = (Some(folder.join("image")), Some(RAM));
+    guest.dtb = Some(folder.join("board.dts"));
+    guest.append.push(arguments.to_owned());
+    Ok(options)
+}
+
+fn image(dom0: &[u8], xen: &[u8]) -> Result<Vec<u8>> {
+    ensure!(dom0.len() <= XEN_OFFSET - DOM0_OFFSET, "the payload has outgrown its place before Xen");
+    let mut image = BRANCH_TO_XEN.to_le_bytes().to_vec();
+    for (offset, part) in [(DOM0_OFFSET, dom0), (XEN_OFFSET, xen)] {
+        image.resize(offset, 0);
+        image.extend(part);
+    }
+    Ok(image)
 }
 
 fn hypervisor() -> Result<PathBuf> {
     let files = cache::files_under(&apt::armhf(&[PACKAGE])?.join("boot"))?;
     let is_image = |file: &PathBuf| file.file_name().is_some_and(|name| name.as_encoded_bytes().ends_with(b"-armhf"));
     files.into_iter().find(is_image).with_context(|| format!("{PACKAGE} holds no hypervisor"))
-}
-
-fn boot(qemu: &Path, xen: &Path, folder: &Path, core: Target) -> Result<String> {
-    let mut command = Command::new(qemu);
-    command.current_dir(folder).stdin(Stdio::null()).stdout(Stdio::piped());
-    command.args(["-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-serial", "stdio", "-m", "512"]);
-    command.args(["-M", "virt,virtualization=on,gic-version=2", "-cpu", core.core(), "-icount", "shift=4,sleep=off"]);
-    command.arg("-kernel").arg(xen).args(["-append", "dom0_mem=128M"]);
-    command.args(["-device", &format!("guest-loader,addr={DOM0:#x},kernel=dom0,bootargs=mode=traps")]);
-    run::die_with_caller(&mut command);
-    let mut child = command.spawn().with_context(|| format!("cannot run {}", qemu.display()))?;
-
-    // Xen does not power off when dom0 does, so the run ends with the payload's verdict.
-    let (sender, lines) = mpsc::channel();
-    let output = BufReader::new(child.stdout.take().context("it was piped")?);
-    thread::spawn(move || output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
-    let mut console = String::new();
-    while !console.contains("bench: ")
-        && let Ok(line) = lines.recv_timeout(LONGEST_SILENCE)
-    {
-        console += &(line + "\n");
-    }
-    child.kill().and_then(|()| child.wait())?;
-    Ok(console)
 }

@@ -33,7 +33,7 @@ fn verdicts(targets: &[Target]) -> Table {
         let figures = figures.map(|values| pair(values.iter().map(|&value| target.unit.show(value))));
         let ratio = pair(target.ratio.map(|ratio| format!("{ratio:.3}")));
         let result = target.met.map_or("peer not run", |met| if met { "met" } else { "MISSED" });
-        table.row(target.measure, figures.into_iter().chain([ratio, target.target.clone(), result.to_owned()]));
+        table.row(&target.measure, figures.into_iter().chain([ratio, target.target.clone(), result.to_owned()]));
     }
     table
 }
@@ -66,14 +66,16 @@ fn paths(figures: &Figures) -> Vec<(&'static str, [&Path; 2])> {
     paths
 }
 
-fn costs(costs: &[(&str, [Cost; 2])]) -> Table {
+fn costs(costs: &[(String, [Cost; 2])]) -> Table {
     let headings =
         ["Path", "Instructions", "Guest", "Kernel", "Services", "Secure", "Barriers", "CP15 writes", "Device accesses"];
     let mut table = Table::new(headings);
     for (title, costs) in costs {
-        let columns =
-            (0..costs[0].columns().len()).map(|column| pair(costs.map(|cost| grouped(cost.columns()[column]))));
-        table.row(title, [pair(costs.map(|cost| grouped(cost.instructions())))].into_iter().chain(columns));
+        let [big, little] = costs.map(|cost| {
+            let Cost { guest, kernel, services, secure, barriers, cp15_writes, device_accesses, .. } = cost;
+            [cost.instructions(), guest, kernel, services, secure, barriers, cp15_writes, device_accesses].map(grouped)
+        });
+        table.row(title, big.into_iter().zip(little).map(|(big, little)| pair([big, little])));
     }
     table
 }
@@ -106,8 +108,16 @@ fn profile(title: &str, path: &Path) -> Table {
 
 pub(crate) fn text(targets: &[Target], figures: &Figures) -> String {
     let paths = paths(figures);
-    let mut all: Vec<_> = paths.iter().map(|(title, paths)| (*title, paths.map(|path| path.cost))).collect();
-    all.extend(figures.switcher.map(|costs| ("Linux's switcher, interrupts off", costs)));
+    let mut all: Vec<_> = paths.iter().map(|(title, paths)| (title.to_string(), paths.map(|path| path.cost))).collect();
+    if let Some(xen) = &figures.xen_paths {
+        for operation in Operation::ALL {
+            let below_ours =
+                all.iter().position(|(title, _)| title == operation.title()).map_or(all.len(), |at| at + 1);
+            let costs = xen.each_ref().map(|on| on[&operation].cost);
+            all.insert(below_ours, (format!("{}: Xen", operation.title()), costs));
+        }
+    }
+    all.extend(figures.switcher.map(|costs| ("Linux's switcher, interrupts off".to_owned(), costs)));
 
     let mut tables = vec![verdicts(targets), costs(&all), growth(figures.growth.as_deref().unwrap_or_default())];
     tables.extend(figures.share.as_ref().map(exits));

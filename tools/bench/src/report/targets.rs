@@ -4,6 +4,7 @@ use baton_lab::table::grouped;
 use serde::Serialize;
 
 use crate::Figures;
+use crate::cycles::{self, Cycles};
 use crate::linux::Share;
 use crate::meter::Cost;
 use crate::rig::Path;
@@ -11,6 +12,11 @@ use crate::traps::{Operation, Ticks};
 
 /// Each trap may cost Xen's figure divided by this.
 const XEN_DIVISORS: [u32; 4] = [2, 2, 4, 8];
+/// And in cycles, so many parts of Xen's.
+const XEN_CYCLE_SHARES: [(u32, u32); 4] = [(2, 3), (2, 3), (1, 4), (1, 4)];
+/// The instructions that the traps and the blackout took when first published. Tuning for cycles may add 5% to them.
+const PUBLISHED_TRAPS: [u32; 4] = [258, 354, 137, 80];
+const PUBLISHED_BLACKOUT: u32 = 1_066;
 const MOST_BLACKOUT: f64 = 3_000.0;
 const MOST_REQUESTED: f64 = 10_000.0;
 
@@ -18,6 +24,7 @@ const MOST_REQUESTED: f64 = 10_000.0;
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Unit {
     Instructions,
+    Cycles,
     Percent,
     Seconds,
 }
@@ -25,7 +32,7 @@ pub(crate) enum Unit {
 impl Unit {
     pub(super) fn show(self, value: f64) -> String {
         match self {
-            Self::Instructions => grouped(value as u64),
+            Self::Instructions | Self::Cycles => grouped(value as u64),
             Self::Percent => format!("{value:.2}%"),
             Self::Seconds => format!("{value:.1} s"),
         }
@@ -35,7 +42,7 @@ impl Unit {
 /// A measure and its verdict. A list has a value for each cluster, or one for a run that uses both.
 #[derive(Debug, Serialize)]
 pub(crate) struct Target {
-    pub measure: &'static str,
+    pub measure: String,
     pub unit: Unit,
     pub baton: Vec<f64>,
     pub peer_name: &'static str,
@@ -50,14 +57,23 @@ pub(crate) struct Target {
 }
 
 impl Target {
-    fn new(measure: &'static str, unit: Unit, baton: Vec<f64>) -> Self {
-        let (peer, no_hypervisor) = (Vec::new(), Vec::new());
+    fn new(measure: &str, unit: Unit, baton: Vec<f64>) -> Self {
+        let (measure, peer, no_hypervisor) = (measure.to_owned(), Vec::new(), Vec::new());
         Self { measure, unit, baton, peer_name: "", peer, no_hypervisor, ratio: None, target: String::new(), met: None }
     }
 
     fn at_most(self, limit: f64) -> Self {
         let met = Some(self.baton.iter().all(|&value| value <= limit));
         Self { target: self.unit.show(limit), met, ..self }
+    }
+
+    fn within_5_percent_of(self, published: u32) -> Self {
+        Self { target: format!("{} + 5%", grouped(published.into())), ..self.at_most(f64::from(published) * 1.05) }
+    }
+
+    fn below(self, peer_name: &'static str, peer: Vec<f64>) -> Self {
+        let level = self.against(peer_name, Some(peer), (1, 1));
+        Self { target: format!("under {peer_name}"), met: level.ratio.map(|ratio| ratio < 1.0), ..level }
     }
 
     /// Sets a limit of `parts` in `whole` of the peer's figure.
@@ -70,15 +86,46 @@ impl Target {
 }
 
 fn of_costs(costs: [Cost; 2]) -> Vec<f64> {
-    costs.map(|cost| cost.instructions() as f64).into()
+    of_counts(costs.map(Cost::instructions))
 }
 
 fn of_paths([big, little]: &[Path; 2]) -> Vec<f64> {
     of_costs([big.cost, little.cost])
 }
 
-fn share(measure: &'static str, share: &Share) -> Target {
-    Target::new(measure, Unit::Percent, vec![share.percent()]).at_most(1.0)
+fn of_counts(counts: [u64; 2]) -> Vec<f64> {
+    counts.map(|count| count as f64).into()
+}
+
+fn of_operation(operation: Operation, rounds: &[Ticks; 2]) -> Vec<f64> {
+    of_counts(rounds.each_ref().map(|on| on[&operation]))
+}
+
+fn share(measure: &str, share: &Share, limit: f64) -> Target {
+    Target::new(measure, Unit::Percent, vec![share.percent()]).at_most(limit)
+}
+
+fn in_cycles(cycles: &Cycles, switcher: Option<[u64; 2]>) -> Vec<Target> {
+    let row = |operation: Operation, suffix, traps: &cycles::Traps| {
+        let [baton, xen, no_hypervisor] =
+            [&traps.baton, &traps.xen, &traps.native].map(|on| of_operation(operation, on));
+        (Target { no_hypervisor, ..Target::new(&format!("{}, {suffix}", operation.title()), Unit::Cycles, baton) }, xen)
+    };
+    let mut targets = Vec::new();
+    for (operation, share) in Operation::ALL.into_iter().zip(XEN_CYCLE_SHARES) {
+        let (target, xen) = row(operation, "cycles", &cycles.traps);
+        targets.push(target.against("Xen", Some(xen), share));
+    }
+    for (suffix, traps) in [("costs doubled", &cycles.traps_doubled), ("stalls doubled", &cycles.traps_stalls_doubled)]
+    {
+        for operation in [Operation::PsciVersion, Operation::DistributorRead] {
+            let (target, xen) = row(operation, suffix, traps);
+            targets.push(target.below("Xen", xen));
+        }
+    }
+    let blackout = Target::new("Blackout on 1+1, cycles", Unit::Cycles, of_counts(cycles.blackout));
+    targets.push(blackout.against("Linux", switcher.map(of_counts), (1, 4)));
+    targets
 }
 
 /// The targets of the parts that were run.
@@ -87,7 +134,7 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
     let counted = |measure, values| Target::new(measure, Unit::Instructions, values);
     if let Some(traps) = &figures.traps {
         for (operation, divisor) in Operation::ALL.into_iter().zip(XEN_DIVISORS) {
-            let pick = |ticks: &[Ticks; 2]| ticks.iter().map(|ticks| ticks[&operation] as f64).collect();
+            let pick = |ticks| of_operation(operation, ticks);
             let target =
                 Target { no_hypervisor: pick(&traps.native), ..counted(operation.title(), pick(&traps.baton)) };
             targets.push(target.against("Xen", figures.xen.as_ref().map(pick), (1, divisor)));
@@ -103,12 +150,21 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
             counted("HVC #1 to its return", of_paths(&switches.requested)).at_most(MOST_REQUESTED),
         ]);
     }
+    if let Some(traps) = &figures.traps {
+        targets.extend(Operation::ALL.into_iter().zip(PUBLISHED_TRAPS).map(|(operation, published)| {
+            counted(operation.title(), of_operation(operation, &traps.baton)).within_5_percent_of(published)
+        }));
+    }
+    if let Some(switches) = &figures.switches {
+        targets.push(counted("Blackout on 1+1", of_paths(&switches.blackout)).within_5_percent_of(PUBLISHED_BLACKOUT));
+    }
+    targets.extend(figures.cycles.iter().flat_map(|cycles| in_cycles(cycles, figures.switcher_cycles)));
     if let Some(pause) = figures.swap_pause {
         targets.push(counted("Longest pause in a service's swap", vec![pause as f64]).at_most(20_000.0));
     }
     if let Some(shares) = &figures.share {
-        targets.push(share("Firmware's share of a Linux boot", &shares.boot));
-        targets.push(share("Its share of pipe, fork and timer load", &shares.workload));
+        targets.push(share("Firmware's share of a Linux boot", &shares.boot, 0.25));
+        targets.push(share("Its share of pipe, fork and timer load", &shares.workload, 0.8));
     }
     if let Some(wall) = &figures.wall {
         let target = Target::new("Wall time of a Linux boot", Unit::Seconds, vec![wall.switching]);
@@ -132,6 +188,14 @@ mod tests {
         let against = |values| ours(values).against("Xen", Some(vec![600.0, 300.0]), (1, 3));
         assert_eq!(against([200.0, 100.0]).met, Some(true));
         assert_eq!((against([100.0, 150.0]).met, against([100.0, 150.0]).ratio), (Some(false), Some(0.5)));
+    }
+
+    #[test]
+    fn a_tie_is_not_below_and_five_percent_is_the_most() {
+        let below = |values| ours(values).below("Xen", vec![600.0, 300.0]).met;
+        assert_eq!([below([599.0, 299.0]), below([10.0, 300.0])], [Some(true), Some(false)]);
+        let near = |value| ours([1.0, value]).within_5_percent_of(80).met;
+        assert_eq!([near(84.0), near(85.0)], [Some(true), Some(false)]);
     }
 
     #[test]

@@ -1,0 +1,80 @@
+//! The four traps and the blackout in modelled cycles.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use anyhow::Result;
+use baton_host::options::ProfileFile;
+use baton_lab::batch;
+use serde::Serialize;
+
+use crate::CLUSTERS;
+use crate::meter::{Cost, Log};
+use crate::rig::{Host, LOCKSTEP, Rig, TIMED};
+use crate::switches::{self, Move};
+use crate::traps::{self, Operation, ROUNDS};
+
+/// In counter ticks: 2.4 ms, in which one cluster can wake and the other flush and go down.
+const PERIOD: u32 = 150_000;
+
+/// The cycles of one round, on each cluster.
+pub(crate) type Rounds = [BTreeMap<Operation, u64>; 2];
+
+#[derive(Serialize)]
+pub(crate) struct Traps {
+    pub baton: Rounds,
+    pub xen: Rounds,
+    pub native: Rounds,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Cycles {
+    pub traps: Traps,
+    /// With each assumed parameter of the profile doubled.
+    pub traps_doubled: Traps,
+    /// With all of those doubled but an instruction's own time, which tells against the path with more stalls.
+    pub traps_stalls_doubled: Traps,
+    /// The costliest move out of each cluster. Each core's part is in its own cycles.
+    pub blackout: [u64; 2],
+    /// The outbound and the inbound core's parts of those.
+    pub blackout_parts: [[u64; 2]; 2],
+}
+
+pub(crate) fn measure(rig: &Rig) -> Result<Cycles> {
+    let blackout_parts = blackout(rig)?;
+    let blackout = blackout_parts.map(|[outbound, inbound]| outbound + inbound);
+    Ok(Cycles {
+        traps: traps(rig, "Cycles", 1, None)?,
+        traps_doubled: traps(rig, "Cycles, costs doubled", 2, None)?,
+        traps_stalls_doubled: traps(rig, "Cycles, stalls doubled", 2, Some(&with_instructions_fixed()?))?,
+        blackout,
+        blackout_parts,
+    })
+}
+
+/// The default profile, but for an instruction's time having a source, so that `assumed` leaves it alone.
+fn with_instructions_fixed() -> Result<ProfileFile> {
+    let value = ProfileFile::default().profile(1.0).instruction_ns;
+    let file = tempfile::NamedTempFile::new()?;
+    fs::write(&file, format!("version = 1\nboard.instruction-ns = {{ value = {value}, source = 'held' }}"))?;
+    Ok(ProfileFile::open(file.path().to_owned())?)
+}
+
+fn traps(rig: &Rig, title: &str, assumed: u32, profile: Option<&ProfileFile>) -> Result<Traps> {
+    let words = format!("{TIMED} --model assumed={assumed}");
+    let on = |host: Host| {
+        batch::each_of(&format!("{title}, {host:?}"), CLUSTERS, |&cluster| {
+            let mut options = traps::options(rig, host, cluster, &words)?;
+            options.emulator.timing_profile = profile.cloned();
+            Ok(traps::Run::record(rig, options)?.each(|log, span| log.cost(&[span]).per(ROUNDS).cycles))
+        })
+    };
+    Ok(Traps { baton: on(Host::Baton)?, xen: on(Host::Xen)?, native: on(Host::Native)? })
+}
+
+fn blackout(rig: &Rig) -> Result<[[u64; 2]; 2]> {
+    let words = format!("--cores 1+1 --switch-every {PERIOD} {TIMED} {LOCKSTEP}");
+    let (log, _) = Log::record(rig.payload_options(&words, &switches::busy_for(PERIOD))?, &[rig.hand_over])?;
+    let moves = switches::costliest_by(&log, rig.hand_over, Move::blackout, |cost: Cost| cost.cycles)?;
+    Ok(moves.map(|found| found.blackout().map(|span| log.cost(&[span]).cycles)))
+}
