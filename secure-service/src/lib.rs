@@ -8,9 +8,12 @@
 #![cfg_attr(not(test), no_std)]
 
 mod bakery;
+pub mod errata;
 pub mod frequency;
 pub mod power;
 
+#[cfg(target_arch = "arm")]
+pub mod coherency;
 #[cfg(target_arch = "arm")]
 mod context;
 #[cfg(target_arch = "arm")]

@@ -2,11 +2,11 @@
 
 use crate::context::SecureContext;
 use crate::power::{Boot, Extent, PowerDriver, PowerService, Shape};
-use crate::{Bakery, entry, frequency, map};
+use crate::{Bakery, coherency, entry, frequency, map};
 use baton_hal::board::{Board, Clusters, Span};
 use baton_hal::drivers::gic::{CpuInterface, Distributor};
 use baton_hal::drivers::{Pl011, Tube};
-use baton_hal::registers::{self, CNTP_CTL, DFAR, DFSR, L2PFR, MIDR, MPIDR};
+use baton_hal::registers::{self, CNTP_CTL, DFAR, DFSR, MPIDR};
 use baton_hal::{Fatal, Mmio, Psr, cache, cpu, mode};
 use baton_tables::{KERNEL_IMAGE, SECURE_TABLES, SecureTables};
 use ipc::protocol::secure::*;
@@ -103,8 +103,8 @@ impl<D: PowerDriver> Monitor<D> {
     pub fn reset(self) -> ! {
         let boot = self.driver.wake(self.core);
         self.trace("Secure Coherency Enable Start");
-        // SAFETY: the caches are off and empty.
-        unsafe { cache::set_coherent(true) };
+        // SAFETY: the core has come from reset, so its MMU and caches are off and empty.
+        unsafe { coherency::join(self.board) };
         baton_enable_snoops(&|| self.driver.set_snoops(self.core.cluster(), true));
         self.trace("Secure Coherency Enable End");
 
@@ -195,7 +195,7 @@ impl<D: PowerDriver> Monitor<D> {
         }
         cpu::clrex();
         // SAFETY: the data cache is clean and off.
-        unsafe { cache::set_coherent(false) };
+        unsafe { coherency::leave(self.board) };
         if extent == Extent::Cluster {
             self.driver.set_snoops(self.core.cluster(), false);
         }
@@ -280,12 +280,5 @@ fn baton_enable_snoops(enable: &dyn Fn()) {
 #[unsafe(no_mangle)]
 #[inline(never)]
 fn baton_flush_l2() {
-    const CORTEX_A15: u32 = 0xC0F;
-    const NO_PREFETCH: u32 = 0x400;
-    if MIDR.read() >> 4 & 0xFFF == CORTEX_A15 {
-        // Its L2 prefetches even with the data cache off, and could fetch a dirty line behind the flush.
-        L2PFR.write(NO_PREFETCH);
-        cpu::isb();
-    }
-    cache::clean_level(1);
+    coherency::flush_l2();
 }

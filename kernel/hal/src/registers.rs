@@ -149,7 +149,7 @@ registers! { Register:
     DCCISW, DCCIMVAC = (15, 0, 7, 14, 1), ICIALLU = (15, 0, 7, 5, 0), BPIALL = (15, 0, 7, 5, 6),
     ATS12NSOPR = (15, 0, 7, 8, 4), TLBIALL = (15, 0, 8, 7, 0), TLBIALLNSNH = (15, 4, 8, 7, 4),
     TLBIALLIS = (15, 0, 8, 3, 0), ICIALLUIS = (15, 0, 7, 1, 0), BPIALLIS = (15, 0, 7, 1, 6),
-    DCCMVAC = (15, 0, 7, 10, 1),
+    DCCMVAC = (15, 0, 7, 10, 1), TLBIMVA = (15, 0, 8, 7, 1),
 }
 
 /// The secure world's own registers. Monitor mode reaches the banked ones while SCR.NS is clear.
@@ -158,7 +158,7 @@ pub mod secure {
 
     registers! { Critical:
         ACTLR, SCTLR = (15, 0, 1, 0, 0), TTBR0 = (15, 0, 2, 0, 0), TTBCR = (15, 0, 2, 0, 2), DACR = (15, 0, 3, 0, 0),
-        VBAR = (15, 0, 12, 0, 0), MVBAR = (15, 0, 12, 0, 1),
+        VBAR = (15, 0, 12, 0, 0), MVBAR = (15, 0, 12, 0, 1), ACTLR2 = (15, 1, 15, 0, 4),
     }
     registers! { Register: NSACR = (15, 0, 1, 1, 2) }
 }

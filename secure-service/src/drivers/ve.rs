@@ -26,11 +26,17 @@ impl PowerDriver for Ve {
         Self
     }
 
-    /// Only one core runs after the board's reset, which is also all that clears SYS_FLAGS.
-    fn wake(&self, _: CoreId) -> Boot {
+    /// Only the board's reset clears SYS_FLAGS. It may start every core of the boot cluster, and hold the other
+    /// cluster by its cluster bit alone, so that releasing one of those cores would release them all.
+    fn wake(&self, core: CoreId) -> Boot {
         if SYSTEM.flags() != 0 {
             return Boot::Warm;
         }
+        if core.place() != 0 {
+            self.sleep(core);
+        }
+        // The flag comes last, or a core that is slow to start would take itself for one that was released.
+        DCSCB.hold_others(core);
         SYSTEM.set_flags(1);
         Boot::Cold
     }

@@ -9,8 +9,8 @@ use core::fmt::Write;
 use baton_hal::board::{Board, Clusters, Model};
 use baton_hal::drivers::{Pl011, SystemRegisters};
 use baton_hal::registers::MPIDR;
-use baton_hal::{Mmio, cache, cpu, mode};
-use baton_secure::{Boot, PowerDriver, Shape};
+use baton_hal::{Mmio, cpu, mode};
+use baton_secure::{Boot, PowerDriver, Shape, coherency};
 use ipc::{ClusterId, CoreId};
 
 use crate::{Flavour, HANDOFF_OFFSET, Handoff};
@@ -81,8 +81,8 @@ impl<D: PowerDriver> Rom<D> {
                 (Flavour::Psci | Flavour::Hypervisor, false) => {}
             }
         };
-        // SAFETY: the caches are off and empty.
-        unsafe { cache::set_coherent(true) };
+        // SAFETY: the core has come from reset, so its MMU and caches are off and empty.
+        unsafe { coherency::join(self.board) };
         if self.handoff.flavour.has_psci() {
             world::open_core(self.board);
         }

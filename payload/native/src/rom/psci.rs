@@ -3,7 +3,7 @@
 use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use baton_hal::{cache, cpu};
-use baton_secure::{Bakery, PowerDriver};
+use baton_secure::{Bakery, PowerDriver, coherency};
 use ipc::{CoreId, MAX_CORES};
 
 use super::{Rom, world};
@@ -112,9 +112,12 @@ impl<D: PowerDriver> Rom<D> {
         self.locked(|cores| {
             cores[me.index()].on = false;
             let last = self.shape.cores(me.cluster()).all(|core| !cores[core.index()].on);
-            (0..=u32::from(last)).for_each(cache::clean_level);
+            cache::clean_level(0);
+            if last {
+                coherency::flush_l2();
+            }
             // SAFETY: the data cache is clean, and the ROM runs with it off.
-            unsafe { cache::set_coherent(false) };
+            unsafe { coherency::leave(self.board) };
             if last {
                 self.driver.set_snoops(me.cluster(), false);
             }
