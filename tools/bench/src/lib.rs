@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 
 mod cycles;
+mod delay;
 mod growth;
 mod linux;
 mod meter;
@@ -69,6 +70,12 @@ enum Part {
     Cycles,
     /// Linux's in-kernel switcher, which is built on first use
     Switcher,
+    /// The longest delay of a timer interrupt on a busy 4+4
+    Delay,
+    /// The same under Xen
+    XenDelay,
+    /// The same in the cases that its target leaves out
+    OtherDelays,
     /// A switch after ten times as many, and with ten times the memory
     Growth,
     /// The longest pause of a vCPU while services are replaced
@@ -89,6 +96,9 @@ struct Figures {
     cycles: Option<cycles::Cycles>,
     switcher: Option<[meter::Cost; 2]>,
     switcher_cycles: Option<[u64; 2]>,
+    delay: Option<Vec<delay::Samples>>,
+    xen_delay: Option<Vec<delay::Samples>>,
+    other_delays: Option<Vec<delay::Samples>>,
     growth: Option<Vec<growth::Growth>>,
     swap_pause: Option<u64>,
     share: Option<linux::Shares>,
@@ -116,6 +126,9 @@ impl BenchArgs {
             cycles: self.wants(Part::Cycles).then(|| cycles::measure(rig)).transpose()?,
             switcher,
             switcher_cycles,
+            delay: self.wants(Part::Delay).then(|| delay::on_each_vcpu(rig, Host::Baton)).transpose()?,
+            xen_delay: self.wants(Part::XenDelay).then(|| delay::on_each_vcpu(rig, Host::Xen)).transpose()?,
+            other_delays: self.wants(Part::OtherDelays).then(|| delay::left_out(rig)).transpose()?,
             growth: self.wants(Part::Growth).then(|| growth::measure(rig)).transpose()?,
             swap_pause: self.wants(Part::Swap).then(|| swap::measure(rig)).transpose()?,
             share: self.wants(Part::Share).then(|| linux::shares(rig)).transpose()?,

@@ -105,7 +105,7 @@ pub(crate) enum Level {
 }
 
 /// A moment on one core, and every core's totals at that moment.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub(crate) struct Event {
     #[serde(rename = "event")]
     pub kind: Kind,
@@ -162,6 +162,7 @@ struct Header {
 }
 
 /// The MPIDR of each core.
+#[derive(Clone)]
 pub(crate) struct Cores(Vec<u32>);
 
 impl Cores {
@@ -253,7 +254,8 @@ impl Log {
     }
 }
 
-/// A log for 1+1, from events of (kind, core, each core's kernel instructions). Any mark is [`EXAMPLE_MARK`].
+/// A log for 1+1, from events of (kind, core, each core's kernel instructions). A `mark` is
+/// [`EXAMPLE_MARK`], and a `guest mark` is [`EXAMPLE_GUEST_MARK`].
 /// An instruction takes one cycle on big, and three on LITTLE.
 #[cfg(test)]
 pub(crate) fn example(events: &[(&str, usize, [u64; 2])]) -> std::io::Cursor<String> {
@@ -261,10 +263,10 @@ pub(crate) fn example(events: &[(&str, usize, [u64; 2])]) -> std::io::Cursor<Str
     let mut text = json!({"version": VERSION, "cores": [0, 256], "columns": COLUMNS}).to_string();
     for (kind, core, counts) in events {
         let counts = [(counts[0], 1), (counts[1], 3)].map(|(count, cycles)| [0, count, 0, 0, 0, 0, 0, count * cycles]);
-        let address = EXAMPLE_MARK.address;
+        let ((level, kind), address) = (kind.split_once(' ').unwrap_or(("hyp", kind)), EXAMPLE_MARK.address);
         text += &format!(
             "\n{}",
-            json!({"event": kind, "core": core, "level": "hyp", "address": address, "counts": counts})
+            json!({"event": kind, "core": core, "level": level, "address": address, "counts": counts})
         );
     }
     std::io::Cursor::new(text)
@@ -272,3 +274,5 @@ pub(crate) fn example(events: &[(&str, usize, [u64; 2])]) -> std::io::Cursor<Str
 
 #[cfg(test)]
 pub(crate) const EXAMPLE_MARK: Mark = Mark { level: Level::Hyp, address: 64 };
+#[cfg(test)]
+pub(crate) const EXAMPLE_GUEST_MARK: Mark = Mark { level: Level::Guest, ..EXAMPLE_MARK };

@@ -44,8 +44,8 @@ pub(crate) struct Rig {
     pub kernel: Symbols,
     /// The store with which an outbound core gives its vCPU away.
     pub hand_over: Mark,
+    pub profiles: bool,
     programs: Vec<Program>,
-    profiles: bool,
 }
 
 /// The options of `baton run` with these words, and a timeout.

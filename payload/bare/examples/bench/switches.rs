@@ -115,7 +115,8 @@ fn beside_busy_cpus(body: impl FnOnce()) {
     });
 }
 
-fn use_units() {
+/// Puts to use what `units=` names.
+pub fn use_units() {
     let Some(units) = options().text("units") else { return };
     assert!(matches!(units, "vfp" | "all"), "units={units} is not vfp or all");
     cpu::enable_vfp();

@@ -1,5 +1,6 @@
 //! The figures as Markdown, in the form that `docs/performance.md` holds them.
 
+mod delays;
 mod targets;
 
 use std::cmp::Reverse;
@@ -98,10 +99,10 @@ fn exits(shares: &Shares) -> Table {
     table
 }
 
-fn profile(title: &str, path: &Path) -> Table {
+fn profile(place: &str, title: &str, path: &Path) -> Table {
     let mut functions: Vec<_> = path.profile.iter().filter(|(_, count)| **count > 0).collect();
     functions.sort_by_key(|(_, count)| Reverse(**count));
-    let mut table = Table::new(["On big", title]);
+    let mut table = Table::new([place, title]);
     functions.into_iter().for_each(|(function, &count)| table.row(grouped(count), [format!("{function:.100}")]));
     table
 }
@@ -120,8 +121,10 @@ pub(crate) fn text(targets: &[Target], figures: &Figures) -> String {
     all.extend(figures.switcher.map(|costs| ("Linux's switcher, interrupts off".to_owned(), costs)));
 
     let mut tables = vec![verdicts(targets), costs(&all), growth(figures.growth.as_deref().unwrap_or_default())];
+    tables.extend([delays::histogram(figures), delays::runs(figures)]);
     tables.extend(figures.share.as_ref().map(exits));
-    tables.extend(paths.iter().map(|(title, [big, _])| profile(title, big)));
+    tables.extend(paths.iter().map(|(title, [big, _])| profile("On big", title, big)));
+    tables.extend(delays::profiled(figures).map(|(title, path)| profile("Worst delay", &title, path)));
     let tables = tables.iter().filter(|table| !table.is_empty()).map(Table::to_string);
     [PAIRS.to_owned()].into_iter().chain(tables).collect::<Vec<_>>().join("\n")
 }

@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use crate::Figures;
 use crate::cycles::{self, Cycles};
+use crate::delay;
 use crate::linux::Share;
 use crate::meter::Cost;
 use crate::rig::Path;
@@ -18,6 +19,7 @@ const XEN_CYCLE_SHARES: [(u32, u32); 4] = [(2, 3), (2, 3), (1, 4), (1, 4)];
 const PUBLISHED_TRAPS: [u32; 4] = [258, 354, 137, 80];
 const PUBLISHED_BLACKOUT: u32 = 1_066;
 const MOST_BLACKOUT: f64 = 3_000.0;
+const MOST_DELAY: f64 = 5_000.0;
 const MOST_REQUESTED: f64 = 10_000.0;
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -159,6 +161,11 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
         targets.push(counted("Blackout on 1+1", of_paths(&switches.blackout)).within_5_percent_of(PUBLISHED_BLACKOUT));
     }
     targets.extend(figures.cycles.iter().flat_map(|cycles| in_cycles(cycles, figures.switcher_cycles)));
+    if figures.delay.is_some() {
+        let worst = |runs: Option<_>| Vec::from_iter(runs.and_then(delay::worst).map(|run| run.worst as f64));
+        let target = counted("Worst delay of a timer interrupt", worst(figures.delay.as_deref())).at_most(MOST_DELAY);
+        targets.push(Target { peer_name: "Xen", peer: worst(figures.xen_delay.as_deref()), ..target });
+    }
     if let Some(pause) = figures.swap_pause {
         targets.push(counted("Longest pause in a service's swap", vec![pause as f64]).at_most(20_000.0));
     }
