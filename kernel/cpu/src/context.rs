@@ -1,5 +1,5 @@
 //! Everything of a vCPU that lives in the processor while it is loaded. Each list of registers is written once, and the
-//! struct, the capture and the load come from it. Nothing is skipped as unused: the whole is a few hundred instructions.
+//! struct, the capture and the load come from it. Only the event counters are skipped when unused, as each takes a barrier.
 
 use crate::controls::hcr::VIRTUAL_ABORT;
 use baton_hal::banked::*;
@@ -125,7 +125,7 @@ impl Context {
         context
     };
 
-    /// Reads this core's vCPU, which has so many event `counters`.
+    /// Reads this core's vCPU, which uses so many event `counters`.
     #[inline(never)]
     pub fn capture(&mut self, counters: usize) {
         // The guest's stores and its TLB and cache maintenance are complete before it can go on elsewhere, and the
@@ -173,6 +173,15 @@ impl Context {
         select_counter(CYCLE_FILTER);
         PMXEVTYPER.write(self.cycle_filter);
         self.monitors.load();
+    }
+}
+
+/// Gives every event counter its state in a vCPU that has never used one. Reset leaves filters that may count in HYP mode.
+pub(crate) fn clear_counters() {
+    for index in 0..PMCR.read() >> 11 & 0x1F {
+        select_counter(index);
+        PMXEVTYPER.write(0);
+        PMXEVCNTR.write(0);
     }
 }
 

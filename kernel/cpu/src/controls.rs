@@ -4,7 +4,9 @@
 //! No barrier is needed between these writes: HYP mode makes no access in that regime, and ERET synchronises.
 
 use crate::WALKS;
+use crate::context;
 use crate::debug::DebugState;
+use crate::sweep::Lines;
 use baton_hal::registers::*;
 use baton_hal::{LineMap, class, cpu};
 use baton_tables::{Owner, Tables};
@@ -74,7 +76,7 @@ pub struct Controls {
     hcr: u32,
     /// VTTBR. The guest has VMID 0.
     map: u32,
-    lines: LineMap,
+    lines: Lines,
 }
 
 impl Controls {
@@ -82,7 +84,7 @@ impl Controls {
     pub fn new(tables: &Tables) -> Self {
         let wfi_is_routed = tables.classes[usize::from(class::WAIT)] != Owner::NOBODY;
         let hcr = if wfi_is_routed { hcr::GUEST | hcr::TRAP_WFI } else { hcr::GUEST };
-        Self { hcr, map: tables.guest_map, lines: LineMap::NONE }
+        Self { hcr, map: tables.guest_map, lines: Lines::NONE }
     }
 
     /// Sets up what stays the same from the core's reset on.
@@ -93,6 +95,7 @@ impl Controls {
         VTCR.write(WALKS | START_AT_LEVEL_1);
         CNTHCTL.write(PHYSICAL_TIMER_AT_PL1);
         DBGDSCREXT.write(0);
+        context::clear_counters();
         TLBIALLNSNH.write(0);
         // The invalidation is complete before the guest or a service runs.
         cpu::dsb();
@@ -109,13 +112,13 @@ impl Controls {
     }
 
     /// The set/way operations that need no service.
-    pub fn lines(&self) -> LineMap {
-        self.lines
+    pub fn lines(&self) -> &Lines {
+        &self.lines
     }
 
-    /// Changes that, until the core's reset. If they are `untrapped`, none traps at all until a service next runs.
+    /// Adds those of one cache, until the core's reset. If they are `untrapped`, none traps at all until a service next runs.
     pub fn map_lines(&mut self, lines: LineMap, untrapped: bool) {
-        self.lines = lines;
+        self.lines.set(lines);
         if untrapped {
             self.hcr &= !hcr::TRAP_SET_WAY;
         }

@@ -3,7 +3,7 @@
 
 use crate::context;
 use baton_hal::cpu;
-use baton_hal::registers::{DBGDSCREXT, DBGDSCRINT, DBGOSDLR, DBGOSLAR, DBGOSLSR, DBGVCR, PMCR, PMSELR, PMXEVTYPER};
+use baton_hal::registers::{DBGDSCREXT, DBGDSCRINT, DBGOSDLR, DBGOSLAR, DBGOSLSR, DBGVCR, PMCR};
 use ipc::SystemRegister;
 
 /// In DBGDSCR: breakpoints and watchpoints are live.
@@ -33,12 +33,19 @@ pub struct DebugState {
     double_lock: bool,
     /// The top byte of DBGVCR, which has the guest's own vectors. The others are the firmware's.
     caught_vectors: u8,
+    /// Whether it has ever set up an event counter. Until then they are all as each core's boot leaves them.
+    pub(crate) uses_events: bool,
 }
 
 impl DebugState {
     /// That of a vCPU that starts.
-    pub const RESET: Self =
-        Self { hdcr: GUEST_TRAPS | DEFAULT_COUNTERS, enabled: 0, double_lock: false, caught_vectors: 0 };
+    pub const RESET: Self = Self {
+        hdcr: GUEST_TRAPS | DEFAULT_COUNTERS,
+        enabled: 0,
+        double_lock: false,
+        caught_vectors: 0,
+        uses_events: false,
+    };
 
     /// HDCR while the guest runs.
     pub(crate) fn guest_traps(&self) -> u32 {
@@ -55,15 +62,13 @@ impl DebugState {
         (self.hdcr & COUNTERS) as usize
     }
 
-    /// Changes that.
+    /// How many of them hold something.
+    pub fn counters_in_use(&self) -> usize {
+        if self.uses_events { self.counters() } else { 0 }
+    }
+
+    /// Changes how many it can use.
     pub fn set_counters(&mut self, counters: u32) {
-        // One that it gains has the filters that reset left, which may count in HYP mode.
-        let selection = PMSELR.read();
-        for gained in self.counters() as u32..counters {
-            context::select_counter(gained);
-            PMXEVTYPER.write(0);
-        }
-        PMSELR.write(selection);
         self.hdcr = GUEST_TRAPS | counters & COUNTERS;
     }
 

@@ -22,7 +22,7 @@ pub use debug::DebugState;
 pub use fetch::{FetchError, fetch};
 pub use frame::Frame;
 pub use guest::Guest;
-pub use sweep::clean_mapped;
+pub use sweep::{Lines, is_by_set_way};
 
 /// HTCR and VTCR: 32-bit addresses, with write-back, inner shareable walks.
 const WALKS: u32 = 1 << 31 | 0b11 << 12 | 0b01 << 10 | 0b01 << 8;

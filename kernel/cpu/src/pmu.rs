@@ -17,11 +17,15 @@ const NON_SECURE_PL0_DIFFERS: u32 = 28;
 const NOT_AT_PL0: u32 = 30;
 
 /// Makes the access for `guest`, and gives what a read finds. `None` if `register` is not one of these.
-pub fn access(guest: &Guest, register: SystemRegister, written: Option<u32>) -> Option<u32> {
+pub fn access(guest: &mut Guest, register: SystemRegister, written: Option<u32>) -> Option<u32> {
     // HDCR.HPMN hides the other counters only from the guest's own accesses.
     let events = !(u32::MAX << guest.debug().counters());
     let own = events | 1 << CYCLE_COUNTER;
     let if_selected = |counters: u32, mask| if counters >> (PMSELR.read() % 32) & 1 != 0 { mask } else { 0 };
+    guest.debug_mut().uses_events |= written.is_some_and(|value| match register {
+        _ if register == PMCNTENSET.name() => value & events != 0,
+        _ => [PMXEVCNTR.name(), PMXEVTYPER.name()].contains(&register) && if_selected(events, 1) != 0,
+    });
     macro_rules! pass_through {
         ($($name:ident: $mask:expr;)*) => {$(
             if register == $name.name() {

@@ -1,21 +1,37 @@
-//! The short cut for a sweep of a large cache, which is tens of thousands of set/way operations. The virtualisor says
+//! The short cut for a sweep of the caches, which is tens of thousands of set/way operations. The virtualisor says
 //! which real lines each stands for.
 
-use baton_hal::registers::DCCISW;
-use baton_hal::{LineMap, Syndrome};
+use baton_hal::{LineMap, RegisterSyndrome, Syndrome, cache};
+use ipc::SystemRegister;
 
-/// In HSR: the direction and the register, but for the top two bits of CRm, which say what kind of operation it is.
-const OPERATION: u32 = 0xF_FC07;
-/// A write to c7 with an opc2 of 2, and a CRm of 6, 10 or 14. A CRm of 2 is undefined, and does not trap.
-const BY_SET_WAY: u32 = 2 << 17 | 7 << 10 | 2 << 1;
-
-/// Cleans and invalidates for the guest's trapped write of `operand`, if that is a set/way operation which `map` covers.
-/// The one for the first line is left to the virtualisor, which thus hears of every sweep.
+/// Whether the trap is of a set/way operation with no condition.
 #[inline(always)]
-pub fn clean_mapped(map: LineMap, syndrome: Syndrome, operand: u32) -> bool {
-    let is_covered = syndrome.into_bits() & OPERATION == BY_SET_WAY && map.covers(operand);
-    if is_covered {
-        map.for_each(operand, |line| DCCISW.write(line));
+pub fn is_by_set_way(syndrome: Syndrome) -> bool {
+    /// The top of CRm says which kind it is. With both bits clear it is undefined, and does not trap.
+    const EITHER: RegisterSyndrome = RegisterSyndrome::from_bits(0b1100 << 1).with_rt(0xF);
+    const WRITE: RegisterSyndrome = RegisterSyndrome::reading(SystemRegister::DCISW).unwrap().with_read(false);
+    (syndrome.into_bits() ^ WRITE.into_bits()) & !EITHER.into_bits() == 0
+}
+
+/// The maps for L1 and L2 on this core.
+pub struct Lines([LineMap; 2]);
+
+impl Lines {
+    pub(crate) const NONE: Self = Self([LineMap::NONE; 2]);
+
+    pub(crate) fn set(&mut self, map: LineMap) {
+        self.0[Self::index(map.last_lines()[1])] = map;
     }
-    is_covered
+
+    /// Cleans and invalidates what `operand` stands for, if a map covers it. None covers a cache's first line, so the
+    /// virtualisor hears of every sweep.
+    #[inline(always)]
+    pub fn clean(&self, operand: u32) -> bool {
+        let map = &self.0[Self::index(operand)];
+        map.covers(operand).then(|| map.for_each(operand, cache::clean_line)).is_some()
+    }
+
+    fn index(operand: u32) -> usize {
+        operand as usize >> 1 & 1
+    }
 }

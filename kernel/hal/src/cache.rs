@@ -28,6 +28,17 @@ pub fn clean_level(level: u32) {
     cpu::dsb();
 }
 
+/// Cleans and invalidates one line by set and way.
+#[inline(always)]
+pub fn clean_line(operand: u32) {
+    const LEVEL: u32 = 0b1110;
+    DCCISW.write(operand);
+    if operand & LEVEL == 0 {
+        // Under erratum 814220 of the Cortex-A7, a later operation on L2 could overtake this one.
+        cpu::dsb();
+    }
+}
+
 /// Writes a mapped range back to memory, from whichever core's caches hold it, so that either cluster can fetch it.
 pub fn clean_range(span: Span) {
     /// The data line of both cores.

@@ -46,6 +46,9 @@ pub struct Syndrome {
     pub class: u8,
 }
 
+/// The condition of an instruction that has none.
+const ALWAYS: u8 = 0xE;
+
 impl Syndrome {
     /// The bytes in the trapped instruction.
     pub const fn length(self) -> u32 {
@@ -54,7 +57,6 @@ impl Syndrome {
 
     /// Whether it is known to have no condition. Like the next, this is only for the classes that report one.
     pub const fn is_unconditional(self) -> bool {
-        const ALWAYS: u8 = 0xE;
         self.condition_valid() && self.condition() == ALWAYS
     }
 
@@ -85,6 +87,23 @@ pub struct RegisterSyndrome {
 }
 
 impl RegisterSyndrome {
+    /// The whole of HSR for a read of `register` into r0 that has no condition, unless no such read can trap.
+    pub const fn reading(register: SystemRegister) -> Option<Self> {
+        let class = match register.coprocessor() {
+            15 => class::CP15,
+            14 => class::CP14,
+            10 => class::VFP_ID,
+            _ => return None,
+        };
+        let trap = Syndrome::new().with_class(class).with_wide(true).with_condition_valid(true).with_condition(ALWAYS);
+        Some(Self(trap.0 | Self(register.into_bits()).register(0).into_bits()).with_read(true))
+    }
+
+    /// A number that is the same whichever core register the instruction used, and is never 0.
+    pub const fn for_any_rt(self) -> u32 {
+        self.with_rt(0xF).0
+    }
+
     /// The register that it names in `coprocessor`.
     pub const fn register(self, coprocessor: u8) -> SystemRegister {
         const OPERANDS: u32 = SystemRegister::at(0, 7, 15, 15, 7).into_bits();

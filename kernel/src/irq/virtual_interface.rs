@@ -61,26 +61,24 @@ impl VirtualInterface {
     #[inline(always)]
     pub fn inject(&self, timer: &mut Timer, psr: Psr, irq: IrqId) -> bool {
         let entry = self.in_force.get(irq);
-        if entry.hardware()
-            && let empty @ 1.. = self.lists.empty()
-        {
-            self.lists.set_entry(empty.trailing_zeros() as usize, entry);
-            if self.needs_polling || !self.is_taken_at_once(psr, entry, empty) {
+        match entry.hardware().then(|| self.lists.empty()) {
+            None | Some(0) => return false,
+            Some(VirtualControl::ALL) if self.is_taken_at_once(psr, entry) => self.lists.set_entry(0, entry),
+            Some(empty) => {
+                self.lists.set_entry(empty.trailing_zeros() as usize, entry);
                 timer.poll();
             }
-            return true;
         }
-        false
+        true
     }
 
-    /// Whether the guest's next instruction is sure to be its IRQ vector, so that it has no time to drop the level.
-    fn is_taken_at_once(&self, psr: Psr, entry: ListRegister, empty_before: u32) -> bool {
+    /// Whether the guest's next instruction is sure to be its IRQ vector, if nothing else is listed. It then has no time
+    /// to drop the level.
+    fn is_taken_at_once(&self, psr: Psr, entry: ListRegister) -> bool {
         const ENABLED_AS_IRQ: (u32, u32) = (0b1001, 0b0001);
-        let machine = self.lists.control(Control::Machine);
-        !psr.irq_masked()
-            && empty_before == VirtualControl::ALL
-            && machine & ENABLED_AS_IRQ.0 == ENABLED_AS_IRQ.1
-            && u32::from(entry.priority()) < machine >> 27
+        let lets_in =
+            |machine| machine & ENABLED_AS_IRQ.0 == ENABLED_AS_IRQ.1 && u32::from(entry.priority()) < machine >> 27;
+        !psr.irq_masked() && !self.needs_polling && lets_in(self.lists.control(Control::Machine))
     }
 
     /// Gives an SGI to the loaded vCPU. False if no short cut applies.
@@ -132,20 +130,23 @@ impl VirtualInterface {
     }
 
     pub fn capture(&self) -> SavedInterface {
+        let mut entries = [0; _];
+        self.lists.entries(self.lists.empty()).for_each(|(index, entry)| entries[index] = entry.into());
         SavedInterface {
-            entries: core::array::from_fn(|index| self.lists.entry(index).into()),
+            entries,
             controls: CONTROLS.map(|register| self.lists.control(register)),
             flags: FLAGS.map(|flag| self.distributor.read(flag, 0) & tables().guest_irqs[0]),
             diverted: self.diverted,
         }
     }
 
-    /// Loads that of `vcpu`, or leaves the core with none.
+    /// Leaves the core with no vCPU's, which writes every register, or then loads that of `vcpu` over those zeros.
+    #[inline(never)]
     pub fn load(&mut self, vcpu: Option<VcpuId>, saved: &SavedInterface) {
-        let (lists, distributor) = (self.lists, self.distributor);
+        let (lists, distributor, is_due) = (self.lists, self.distributor, |value| value != 0 || vcpu.is_none());
         self.divert(vcpu, saved.diverted);
-        FLAGS.into_iter().zip(saved.flags).for_each(|(flag, ppis)| distributor.set(flag, 0, ppis));
-        saved.entries.into_iter().enumerate().for_each(|(index, entry)| lists.set_entry(index, entry.into()));
-        CONTROLS.into_iter().zip(saved.controls).for_each(|(register, value)| lists.set_control(register, value));
+        FLAGS.into_iter().zip(saved.flags).filter(|it| it.1 != 0).for_each(|it| distributor.set(it.0, 0, it.1));
+        (0..).zip(saved.entries).filter(|it| is_due(it.1)).for_each(|it| lists.set_entry(it.0, it.1.into()));
+        CONTROLS.into_iter().zip(saved.controls).filter(|it| is_due(it.1)).for_each(|it| lists.set_control(it.0, it.1));
     }
 }

@@ -1,14 +1,14 @@
 //! A core's way from the boot entry to the run loop, and back to the secure world.
 
 use super::*;
-use ipc::gic::Control;
 use ipc::protocol::secure::{OK, SMC_SEC_INIT, SMC_SEC_SHUTDOWN};
 
 impl Core {
     /// Sets the core up and tells the services. The one that starts the system, which is `cold`, starts them first.
     pub fn boot(&mut self, cold: bool) {
         self.controls.initialise();
-        self.interface.registers().set_control(Control::Hyp, 0);
+        // This also brings the code that loads a vCPU into the caches, ahead of the blackout.
+        self.vcpu.vacate(&self.controls, &mut self.interface);
         self.gic.initialise(cold, manifest::overflow_of(self.work.core()));
         self.go_online();
         if cold {

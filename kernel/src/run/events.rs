@@ -24,6 +24,7 @@ impl Core {
         if owner == Owner::NOBODY {
             return Reply::Refuse;
         }
+        let _turn = self.vcpu.loaded().is_none().then(|| self.shared.outer_locks[manifest::index(owner)].lock());
         self.start_watchdog();
         let (start, ticks, core) = (now(), self.watchdog.ticks(), self.work.core());
         self.payer = Some(owner);

@@ -35,6 +35,8 @@ pub struct Shared {
     shares: Shares,
     /// The lock on the distributor's configuration registers, each of which sixteen interrupts share.
     triggers: arch::sync::Mutex<()>,
+    /// Cores that have no vCPU queue here for each service first, so one that has waits behind one of them at most.
+    outer_locks: [arch::sync::Mutex<()>; baton_tables::MAX_SERVICES],
     vcpus: Vcpus,
 }
 
@@ -52,6 +54,7 @@ impl Shared {
             deadlines: Deadlines::new(),
             shares: Shares::new(),
             triggers: arch::sync::Mutex::new(()),
+            outer_locks: [const { arch::sync::Mutex::new(()) }; _],
             vcpus: Vcpus::new(),
         }
     }

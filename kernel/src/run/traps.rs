@@ -22,7 +22,7 @@ impl trap::Handlers for Core {
         &self.shared.constants
     }
 
-    fn lines(&self) -> baton_hal::LineMap {
+    fn lines(&self) -> &baton_cpu::Lines {
         self.controls.lines()
     }
 

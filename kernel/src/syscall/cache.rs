@@ -4,7 +4,7 @@ use super::vcpu::loaded;
 use super::*;
 use crate::trap::ConstantRegisters;
 use baton_cpu::{Controls, Guest, MAX_COUNTERS, identity};
-use baton_hal::registers::{CLIDR, DCCISW, PMCR, VMPIDR, VPIDR};
+use baton_hal::registers::{CLIDR, PMCR, VMPIDR, VPIDR};
 use baton_hal::{LineMap, cache, has_data_cache};
 use ipc::SystemRegister;
 
@@ -27,7 +27,7 @@ pub fn size(selector: u32) -> Outcome {
 }
 
 pub fn present(constants: &ConstantRegisters, (register, value): (SystemRegister, u32)) -> Outcome {
-    require(register.into_bits() != 0 && constants.insert(register, value), register.into()).and(DONE)
+    require(constants.insert(register, value).is_some(), register.into()).and(DONE)
 }
 
 pub fn reveal_ids(controls: &mut Controls) -> Outcome {
@@ -47,7 +47,7 @@ pub fn identify(local: &mut LocalVcpu, (midr, mpidr, counters): (u32, u32, u32))
 
 pub fn clean_line(set_way: u32) -> Outcome {
     require_cache(set_way >> 1 & 7, set_way)?;
-    DCCISW.write(set_way);
+    cache::clean_line(set_way);
     DONE
 }
 

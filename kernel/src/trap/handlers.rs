@@ -21,7 +21,7 @@ pub trait Handlers {
     fn constants(&self) -> &ConstantRegisters;
 
     /// The set/way operations that need none either.
-    fn lines(&self) -> baton_hal::LineMap;
+    fn lines(&self) -> &baton_cpu::Lines;
 
     /// The guest has written to its PMU, and so may have ended an overflow. If it has not, that is signalled again.
     fn resample_overflow(&mut self);

@@ -18,8 +18,8 @@ use ipc::{Event, Reply, VcpuId};
 pub fn handle(core: &mut impl Handlers, vcpu: VcpuId, syndrome: Syndrome) {
     match syndrome.class() {
         class::DATA_ABORT => mmio::data_abort(core, vcpu, syndrome),
-        class::CP15 if syndrome.is_unconditional() => register::access(core, syndrome, 15),
         class::HVC | class::SMC => hypercall::call(core, syndrome),
+        _ if register::short_cut(core, syndrome) => {}
         _ => handle_rare(core, vcpu, syndrome),
     }
 }
@@ -31,9 +31,9 @@ fn handle_rare(core: &mut impl Handlers, vcpu: VcpuId, syndrome: Syndrome) {
         ..=class::LAST_CONDITIONAL if !syndrome.passes_condition(core.guest().psr()) => {
             core.guest().skip(syndrome.length())
         }
-        class::CP15 => register::access(core, syndrome, 15),
-        class::CP14 => register::access(core, syndrome, 14),
-        class::VFP_ID => register::access(core, syndrome, 10),
+        class::CP15 => register::emulate(core, syndrome, 15),
+        class::CP14 => register::emulate(core, syndrome, 14),
+        class::VFP_ID => register::emulate(core, syndrome, 10),
         _ => handle_by_class(core, vcpu, syndrome),
     }
 }

@@ -1,7 +1,7 @@
 //! MRC, MCR and VMRS.
 
 use super::*;
-use baton_cpu::{Guest, clean_mapped};
+use baton_cpu::{Guest, is_by_set_way};
 use {baton_hal::RegisterSyndrome, ipc::RegisterWrite};
 
 /// Coprocessor instructions are four bytes long in Thumb too.
@@ -9,22 +9,21 @@ const LENGTH: u32 = 4;
 /// The CRn of the PMU's registers.
 const MONITORS: u8 = 9;
 
-/// Serves an access to a register of `coprocessor`. Most are reads of one constant or lines of a sweep.
+/// Serves the trap if it is one of the two sorts that make up nearly all: a read of a constant, or a line of a sweep.
 #[inline(always)]
-pub fn access(core: &mut impl Handlers, syndrome: Syndrome, coprocessor: u8) {
+pub fn short_cut(core: &mut impl Handlers, syndrome: Syndrome) -> bool {
     let access = RegisterSyndrome::from(u32::from(syndrome));
-    if access.read() {
-        if let Some(value) = core.constants().get_at_first_try(access.register(coprocessor)) {
-            return complete_read(core.guest(), access, value);
-        }
-    } else if coprocessor == 15 && clean_mapped(core.lines(), syndrome, core.guest().register(access.rt())) {
-        return core.guest().skip(LENGTH);
+    if let Some(value) = core.constants().get_at_first_try(access) {
+        complete_read(core.guest(), access, value);
+        return true;
     }
-    emulate(core, syndrome, coprocessor)
+    let operand = is_by_set_way(syndrome).then(|| core.guest().register(access.rt()));
+    operand.filter(|&operand| core.lines().clean(operand)).map(|_| core.guest().skip(LENGTH)).is_some()
 }
 
+/// Serves any access to a register of `coprocessor`.
 #[inline(never)]
-fn emulate(core: &mut impl Handlers, syndrome: Syndrome, coprocessor: u8) {
+pub fn emulate(core: &mut impl Handlers, syndrome: Syndrome, coprocessor: u8) {
     let access = RegisterSyndrome::from(u32::from(syndrome));
     let register = access.register(coprocessor);
     let written = (!access.read()).then(|| core.guest().register(access.rt()));

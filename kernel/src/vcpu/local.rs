@@ -122,7 +122,7 @@ impl LocalVcpu {
         trace("Context Save Start", vcpu.index() as u32);
         {
             let saved = &mut *self.all.in_transit(vcpu).lock();
-            saved.context.capture(self.guest.debug().counters());
+            saved.context.capture(self.guest.debug().counters_in_use());
             saved.guest.copy_from(&self.guest);
             (saved.interface, saved.standby) = (interface.capture(), self.standby);
         }
@@ -163,7 +163,7 @@ impl LocalVcpu {
 
     fn load_hardware(&self, controls: &Controls, interface: &mut VirtualInterface, saved: &Saved) {
         controls.load(self.guest.debug());
-        saved.context.load(self.guest.debug().counters());
+        saved.context.load(self.guest.debug().counters_in_use());
         interface.load(self.loaded(), &saved.interface);
     }
 }

@@ -5,16 +5,16 @@
 //! And while both clusters run, the one L2 that it is shown is really two. So the one operation on L2's first line,
 //! which every sweep has, waits for the other cluster to clean its own.
 //!
-//! A sweep of L2 is tens of thousands of operations, so the kernel is given a map to serve the rest by. A vCPU that is
+//! A sweep is tens of thousands of operations, so the kernel is given a map to serve the rest by. A vCPU that is
 //! the only one, on the kind of core that it is shown, needs none of this, and its operations do not trap.
 
 use crate::{CACHE, CONTEXT, TIMER, Virtualisor, set_way};
-use baton_hal::LineMap;
+use baton_hal::{Geometry, LineMap};
 use ipc::protocol::context::Request;
 use ipc::state::Tape;
 use ipc::{CoreId, Kernel, MAX_VCPUS, Reply, Set, VcpuId};
 
-const L2: u32 = 1;
+const L2: usize = 1;
 
 /// What is owed to sweeps that may be under way.
 #[derive(Default)]
@@ -57,36 +57,33 @@ impl Virtualisor {
         vcpu: VcpuId,
         operand: u32,
     ) -> Reply {
-        let (Some(shown), Some(real)) = (self.shown(), &self.surveys[here.cluster().index()]) else {
-            return Reply::Refuse;
-        };
-        let (levels, is_l2) = (real.data.len() as u32, set_way::level(operand) == L2 as usize);
-        let l2 = match (&shown.data[..], &real.data[..]) {
-            ([_, shown], [_, real]) => LineMap::between(L2, *shown, *real),
-            _ => None,
-        };
-        let arrived = self.sweeps.arrivals.contains(here);
-        // With a map, the kernel passes on only the first of L2's operations and the one on its first line.
-        if !(arrived || is_l2 && (l2.is_some() || shown.cache(L2 << 1).way_and_set(operand) == Some((0, 0)))) {
-            set_way::map(&shown.data, &real.data, operand, |line| CACHE.clean_line(kernel, line));
-            return Reply::Done;
-        }
+        let (level, arrived) = (set_way::level(operand), self.sweeps.arrivals.contains(here));
+        let Some((shown, real)) = self.caches(here) else { return Reply::Refuse };
+        let pair = shown.get(level).zip(real.get(level)).filter(|_| (shown.len(), real.len()) == (2, 2));
+        let lines = pair.and_then(|(&shown, &real)| LineMap::between(level as u32, shown, real));
+        // With a map, the kernel passes on only the first operation, and the one on the first line.
+        let is_first = lines.is_some() || shown.get(level).is_some_and(|it| it.way_and_set(operand) == Some((0, 0)));
 
-        let Some(running) = self.others_are_clean(kernel, here, vcpu) else { return Reply::Retry };
-        match (arrived, l2, self.shown().zip(self.surveys[here.cluster().index()].as_ref())) {
-            (false, Some(l2), _) => l2.for_each(operand, |line| CACHE.clean_line(kernel, line)),
-            (false, None, Some((shown, real))) => {
-                set_way::map(&shown.data, &real.data, operand, |line| CACHE.clean_line(kernel, line))
-            }
-            _ => (0..levels).for_each(|level| CACHE.clean_level(kernel, level)),
+        let mut untrapped = false;
+        if arrived || (level == L2 && is_first) {
+            let Some(running) = self.others_are_clean(kernel, here, vcpu) else { return Reply::Retry };
+            // Only a service on this core can then wake another, and that brings the traps back.
+            untrapped = running.iter().eq([here]) && here.cluster() == self.platform.target;
         }
-        if let Some(l2) = l2 {
-            // Only a service on this core can wake another, and that brings the traps back.
-            let is_alone = running.iter().eq([here]);
-            CACHE.map_lines(kernel, l2.last_lines(), is_alone && here.cluster() == self.platform.target);
+        let Some((shown, real)) = self.caches(here) else { return Reply::Refuse };
+        match lines {
+            _ if arrived => (0..real.len() as u32).for_each(|level| CACHE.clean_level(kernel, level)),
+            Some(lines) => lines.for_each(operand, |line| CACHE.clean_line(kernel, line)),
+            None => set_way::map(shown, real, operand, |line| CACHE.clean_line(kernel, line)),
         }
+        lines.inspect(|lines| CACHE.map_lines(kernel, lines.last_lines(), untrapped));
         self.sweeps.arrivals.remove(here);
         Reply::Done
+    }
+
+    /// The data caches that the guest is shown, and those of `core`.
+    fn caches(&self, core: CoreId) -> Option<(&[Geometry], &[Geometry])> {
+        Some((&self.shown()?.data, &self.surveys[core.cluster().index()].as_ref()?.data))
     }
 
     /// The cores that are up, once those that are going down have flushed and the other cluster has cleaned its L2.
