@@ -131,6 +131,13 @@ EDITS = [
         "baton_hook_short_descriptor(env_cpu(env), regime_el(env, mmu_idx), desc, result);",
     ),
 
+    # It is told of each block of instructions too, whose size is known when it has been translated.
+    first(TRANSLATE, "arm_tr_tb_stop", "baton_end_block(dcbase);"),
+
+    # Errata: one workaround needs a read of a device, and one erratum garbles the HSR.
+    before(CPUTLB, "io_readx", "r = memory_region_dispatch_read(", "baton_hook_device_read(cpu);"),
+    first(HELPER, "arm_cpu_do_interrupt_aarch32_hyp", "baton_hook_enter_hyp(cs);"),
+
     # Modelled time: the virtual clock and the PMU follow it, a chain of loads waits for L1, and the guest marks windows.
     first(ICOUNT, "icount_get", "if (baton_is_timed()) { return baton_hook_now(); }"),
     first(HELPER, "cycles_get_count", "if (baton_is_timed()) { return baton_hook_cycles(env_cpu(env)); }"),

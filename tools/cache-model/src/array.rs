@@ -34,12 +34,19 @@ impl Tag {
     }
 }
 
+/// A bit for each of the `length` bytes at `address`, which are in one line.
+pub fn bytes_at(address: u64, length: u64) -> u64 {
+    u64::MAX >> (LINE - length) << (address % LINE)
+}
+
 /// What is known of a cached line. The default is an empty way.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Line {
     pub tag: Tag,
     /// A bit for each byte that has been written and is not yet in memory.
     pub dirty: u64,
+    /// Those of them that no clean has covered. A fetch is not promised these, even if an eviction has let them out.
+    pub unseen: u64,
     /// A bit for each byte that has since been written somewhere that this copy did not hear of.
     pub stale: u64,
     /// Some of the dirty bytes are the firmware's.
@@ -52,6 +59,7 @@ impl Line {
     /// Takes on the duty to write `other`'s dirty bytes back.
     pub fn inherit(&mut self, other: Line) {
         self.dirty |= other.dirty;
+        self.unseen |= other.unseen;
         self.firmware |= other.firmware;
     }
 
@@ -120,9 +128,13 @@ impl Array {
         std::mem::replace(self.use_at(index), line)
     }
 
+    pub fn lines(&mut self) -> impl Iterator<Item = &mut Line> {
+        self.lines.iter_mut()
+    }
+
     /// Empties the array, and yields what each way held.
     pub fn drain(&mut self) -> impl Iterator<Item = Line> {
-        self.lines.iter_mut().map(std::mem::take)
+        self.lines().map(std::mem::take)
     }
 
     fn use_at(&mut self, index: usize) -> &mut Line {

@@ -5,7 +5,8 @@
 use std::ffi::c_char;
 
 use crate::{
-    Attributes, Caches, Cluster, ClusterGeometry, Core, Counts, Geometry, Maintenance, Observer, Source, Violation,
+    Access, Attributes, BadFetch, Caches, Cluster, ClusterGeometry, CodeGeometry, Core, Counts, Geometry, Maintenance,
+    Observer, Source, Violation,
 };
 
 const WRITE: u32 = 1 << 0;
@@ -14,6 +15,11 @@ const SHAREABLE: u32 = 1 << 2;
 const SECURE: u32 = 1 << 3;
 const SMP: u32 = 1 << 4;
 const GUEST: u32 = 1 << 5;
+const KEPT: u32 = 1 << 6;
+const PATCH: u32 = 1 << 7;
+
+const FETCHES_UNSEEN: u32 = 0;
+const FETCHES_CHECKED: u32 = 1;
 
 const CLEAN: u32 = 1 << 0;
 const INVALIDATE: u32 = 1 << 1;
@@ -39,6 +45,11 @@ impl Observer for Callbacks {
     fn miss(&self, core: Core, source: Source) {
         (self.miss)(core.0.into(), source);
     }
+
+    fn bad_fetch(&self, core: Core, why: BadFetch, address: u64) {
+        let (kind, text) = why.describe();
+        (self.violation)(core.0.into(), kind.as_ptr(), address, text.as_ptr());
+    }
 }
 
 type Model = Caches<Callbacks>;
@@ -46,11 +57,14 @@ type Model = Caches<Callbacks>;
 #[repr(C)]
 struct Interface {
     version: u32,
-    create: extern "C" fn(&[[u32; 2]; 2], Callbacks) -> Option<Box<Model>>,
+    create: extern "C" fn(&[[u32; 3]; 2], u32, Callbacks) -> Option<Box<Model>>,
     reset: extern "C" fn(&Model),
     access: extern "C" fn(&Model, u32, u64, u32, u32),
     maintain_address: extern "C" fn(&Model, u32, u64, u32, u32),
     maintain_set_way: extern "C" fn(&Model, u32, u32, u32, u32),
+    fetch: extern "C" fn(&Model, u32, u64, u32, u32),
+    invalidate_code: extern "C" fn(&Model, u32, u64, u32),
+    invalidate_all_code: extern "C" fn(&Model, u32, bool, u32),
     core_power: extern "C" fn(&Model, u32, bool),
     cluster_off: extern "C" fn(&Model, u32),
     set_port: extern "C" fn(&Model, u32, bool),
@@ -60,23 +74,33 @@ struct Interface {
 // SAFETY: the name carries the project's prefix, and nothing else in the emulator's process defines it.
 #[unsafe(no_mangle)]
 static BATON_CACHE_MODEL: Interface = Interface {
-    version: 2,
+    version: 3,
     create,
     reset,
     access,
     maintain_address,
     maintain_set_way,
+    fetch,
+    invalidate_code,
+    invalidate_all_code,
     core_power,
     cluster_off,
     set_port,
     counts,
 };
 
-/// Takes each cluster's CCSIDR values for L1 and L2. Returns null if it cannot model them.
-extern "C" fn create(ccsidr: &[[u32; 2]; 2], callbacks: Callbacks) -> Option<Box<Model>> {
-    let read =
-        |[l1, l2]: [u32; 2]| Some(ClusterGeometry { l1: Geometry::from_ccsidr(l1)?, l2: Geometry::from_ccsidr(l2)? });
-    Some(Box::new(Caches::new([read(ccsidr[0])?, read(ccsidr[1])?], callbacks)))
+/// Takes each cluster's CCSIDR values for L1 data, L1 instructions and L2. Returns null if it cannot model them.
+extern "C" fn create(&[big, little]: &[[u32; 3]; 2], fetches: u32, callbacks: Callbacks) -> Option<Box<Model>> {
+    let data = |[l1, _, l2]: [u32; 3]| {
+        Some(ClusterGeometry { l1: Geometry::from_ccsidr(l1)?, l2: Geometry::from_ccsidr(l2)? })
+    };
+    let code = [CodeGeometry::from_ccsidr(big[1])?, CodeGeometry::from_ccsidr(little[1])?];
+    let caches = Caches::new([data(big)?, data(little)?], callbacks);
+    Some(Box::new(match fetches {
+        FETCHES_UNSEEN => caches,
+        FETCHES_CHECKED => caches.with_code(code),
+        _ => caches.with_code(code).with_code_misses(),
+    }))
 }
 
 extern "C" fn reset(model: &Model) {
@@ -84,7 +108,12 @@ extern "C" fn reset(model: &Model) {
 }
 
 extern "C" fn access(model: &Model, slot: u32, address: u64, size: u32, flags: u32) {
-    model.access(core(slot), address, size, attributes(flags), flags & WRITE != 0);
+    let kind = match flags & (WRITE | PATCH) {
+        0 => Access::Read,
+        WRITE => Access::Write,
+        _ => Access::Patch,
+    };
+    model.access(core(slot), address, size, attributes(flags), kind);
 }
 
 extern "C" fn maintain_address(model: &Model, slot: u32, address: u64, operation: u32, flags: u32) {
@@ -93,6 +122,18 @@ extern "C" fn maintain_address(model: &Model, slot: u32, address: u64, operation
 
 extern "C" fn maintain_set_way(model: &Model, slot: u32, operand: u32, operation: u32, flags: u32) {
     model.maintain_set_way(core(slot), operand, maintenance(operation), flags & SECURE != 0);
+}
+
+extern "C" fn fetch(model: &Model, slot: u32, address: u64, size: u32, flags: u32) {
+    model.fetch(core(slot), address, size, attributes(flags), flags & KEPT != 0);
+}
+
+extern "C" fn invalidate_code(model: &Model, slot: u32, address: u64, flags: u32) {
+    model.invalidate_code(core(slot), address, attributes(flags));
+}
+
+extern "C" fn invalidate_all_code(model: &Model, slot: u32, broadcast: bool, flags: u32) {
+    model.invalidate_all_code(core(slot), Attributes { shareable: broadcast, ..attributes(flags) });
 }
 
 extern "C" fn core_power(model: &Model, slot: u32, on: bool) {

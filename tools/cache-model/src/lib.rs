@@ -1,4 +1,4 @@
-//! A model of the data caches of two clusters and of the interconnect between them.
+//! A model of the caches of two clusters and of the interconnect between them.
 //!
 //! The emulator has no caches, so a missing flush would go unseen. It tells this model of every load, store and
 //! maintenance operation instead. The model holds no data: it tracks which bytes each cache has that are newer than
@@ -6,9 +6,11 @@
 //!
 //! Each core has an L1 and each cluster an L2. They are write-back, allocate on reads and writes, evict the least
 //! recently used line, and do not include one another. A dirty line stays with its owner when another core reads it,
-//! and moves when another core writes it.
+//! and moves when another core writes it. Instruction caches are added on request, with [`Caches::with_code`].
 
 mod array;
+mod code;
+mod fetch;
 mod ffi;
 mod memory;
 mod recent;
@@ -19,15 +21,24 @@ mod types;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use array::Tag;
+use array::{Line, Tag, bytes_at};
+use code::CodeCache;
 use recent::Shortcuts;
 use slice::{Reach, Slice};
 pub use types::{
-    Attributes, Cluster, ClusterGeometry, Core, Counts, Geometry, Maintenance, Observer, Source, Violation,
+    Attributes, BadFetch, Cluster, ClusterGeometry, CodeGeometry, Core, Counts, Geometry, Maintenance, Observer,
+    Source, Violation,
 };
 
 /// The length of a data cache line, in bytes, at both levels of both core types.
 pub const LINE: u64 = 64;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Access {
+    Read,
+    Write,
+    Patch,
+}
 
 /// Every cache of a board. All cores may use it at once.
 pub struct Caches<O> {
@@ -35,6 +46,8 @@ pub struct Caches<O> {
     /// modelled apart, under its own lock.
     slices: Box<[Mutex<Slice>]>,
     shortcuts: [Shortcuts; Core::COUNT],
+    /// Each core's instruction cache, or none at all.
+    code: Vec<CodeCache>,
     geometries: [ClusterGeometry; 2],
     observer: O,
     /// A bit for each core that is out of reset.
@@ -53,6 +66,7 @@ impl<O: Observer> Caches<O> {
         Self {
             slices: (0..count).map(|_| Mutex::new(Slice::new(&geometries, count))).collect(),
             shortcuts: std::array::from_fn(|_| Shortcuts::new(count)),
+            code: Vec::new(),
             geometries,
             observer,
             cores_on: AtomicU8::new(0),
@@ -69,49 +83,60 @@ impl<O: Observer> Caches<O> {
 
     /// A load of `size` bytes from a physical address.
     pub fn read(&self, core: Core, address: u64, size: u32, attributes: Attributes) {
-        self.access(core, address, size, attributes, false);
+        self.access(core, address, size, attributes, Access::Read);
     }
 
     /// A store of `size` bytes to a physical address.
     pub fn write(&self, core: Core, address: u64, size: u32, attributes: Attributes) {
-        self.access(core, address, size, attributes, true);
+        self.access(core, address, size, attributes, Access::Write);
+    }
+
+    /// A store of a word over an instruction that may be changed while it runs. A fetch may get the old or the new.
+    pub fn patch(&self, core: Core, address: u64, attributes: Attributes) {
+        self.access(core, address, 4, attributes, Access::Patch);
     }
 
     #[inline]
-    fn access(&self, core: Core, mut address: u64, size: u32, attributes: Attributes, write: bool) {
+    fn access(&self, core: Core, mut address: u64, size: u32, attributes: Attributes, kind: Access) {
         if attributes.cached && !(attributes.smp && self.port_is_on(core.cluster())) {
             self.check_alone(core, address, attributes);
         }
         let shortcuts = self.shortcuts(core);
         let end = address + u64::from(size);
         while address < end {
-            let offset = address % LINE;
-            let length = (end - address).min(LINE - offset);
-            let bytes = u64::MAX >> (LINE - length) << offset;
+            let length = (end - address).min(LINE - address % LINE);
+            let bytes = bytes_at(address, length);
             let tag = Tag::new(address, attributes.secure);
             let recent = shortcuts.at(tag.number());
-            let covered =
-                if write { recent.covers_write(tag, bytes, !attributes.guest) } else { recent.covers_read(tag) };
+            let covered = match kind {
+                Access::Read => recent.covers_read(tag),
+                Access::Write | Access::Patch => recent.covers_write(tag, bytes, !attributes.guest),
+            };
             if covered && attributes.cached {
                 shortcuts.count_hit();
             } else {
-                self.access_line(core, tag, bytes, attributes, write);
+                self.access_line(core, tag, bytes, attributes, kind);
             }
             address += length;
         }
     }
 
     #[inline(never)]
-    fn access_line(&self, core: Core, tag: Tag, bytes: u64, attributes: Attributes, write: bool) {
+    fn access_line(&self, core: Core, tag: Tag, bytes: u64, attributes: Attributes, kind: Access) {
         let reach = self.reach(core, attributes);
         let recent = self.shortcuts(core).at(tag.number());
         let mut slice = self.slice_to_change(tag);
         if !attributes.cached {
             self.observer.miss(core, Source::Memory);
         }
-        match (attributes.cached, write) {
+        let unseen = if kind == Access::Write { bytes } else { 0 };
+        if unseen != 0 {
+            self.code.iter().for_each(|cache| cache.outdate(tag, unseen));
+        }
+        let written = Line { tag, dirty: bytes, unseen, firmware: !attributes.guest, ..Line::default() };
+        match (attributes.cached, kind != Access::Read) {
             (true, false) => recent.set(slice.read(reach, tag, bytes, &self.observer)),
-            (true, true) => recent.set(slice.write(reach, tag, bytes, !attributes.guest, &self.observer)),
+            (true, true) => recent.set(slice.write(reach, written, &self.observer)),
             (false, false) => slice.read_memory(core, tag, bytes, &self.observer),
             (false, true) => slice.write_memory(tag, bytes),
         }
@@ -120,9 +145,7 @@ impl<O: Observer> Caches<O> {
     /// A maintenance operation on the line that holds a physical address.
     pub fn maintain_address(&self, core: Core, address: u64, operation: Maintenance, attributes: Attributes) {
         let tag = Tag::new(address, attributes.secure);
-        // Memory that is not cached counts as shareable, whatever its descriptor says.
-        let reach =
-            self.reach(core, Attributes { shareable: attributes.shareable || !attributes.cached, ..attributes });
+        let reach = self.reach(core, attributes.for_maintenance());
         self.slice_to_change(tag).maintain_address(reach, tag, operation, &self.observer);
     }
 
@@ -138,10 +161,14 @@ impl<O: Observer> Caches<O> {
         let mut slice = self.slice(set);
         self.shortcuts(core).at(set).clear();
         slice.maintain_set_way(core, (cache, set, way), operation, secure, &self.observer);
+        if cache.is_l1() && operation != Maintenance::Invalidate && !self.code.is_empty() {
+            slice.vouch_for_evicted(core.cluster());
+        }
     }
 
-    /// `core` comes out of reset.
+    /// `core` comes out of reset, with an empty instruction cache.
     pub fn core_on(&self, core: Core) {
+        self.code.get(usize::from(core.0)).into_iter().for_each(CodeCache::invalidate_all);
         self.reported.fetch_and(!core.bit(), Relaxed);
         self.cores_on.fetch_or(core.bit(), Relaxed);
     }
@@ -173,6 +200,7 @@ impl<O: Observer> Caches<O> {
     /// A reset of the whole board, which may drop dirty data without blame. The counts carry on.
     pub fn reset(&self) {
         self.shortcuts.iter().for_each(Shortcuts::clear);
+        self.code.iter().for_each(CodeCache::invalidate_all);
         self.each_slice().for_each(|mut slice| slice.clear());
     }
 

@@ -11,13 +11,14 @@ use crate::array::{Line, Tag};
 #[derive(Default)]
 pub struct Recent {
     tag: AtomicU64,
-    /// The bytes that a write would leave as they are, if it is the guest's and if it is the firmware's.
+    /// The bytes that a write would leave as they are, if it is the guest's and if it is the firmware's. Every
+    /// instruction cache already has them as stale, or will get them so.
     written: [AtomicU64; 2],
 }
 
 impl Recent {
     pub fn set(&self, line: Line) {
-        let written = if line.unique { line.dirty } else { 0 };
+        let written = if line.unique { line.unseen } else { 0 };
         self.written[0].store(written, Relaxed);
         self.written[1].store(if line.firmware { written } else { 0 }, Relaxed);
         self.tag.store(if line.stale == 0 { line.tag.0 } else { 0 }, Relaxed);

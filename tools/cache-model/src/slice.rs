@@ -25,7 +25,7 @@ impl Cache {
         (0..CACHES).map(Self)
     }
 
-    fn is_l1(self) -> bool {
+    pub fn is_l1(self) -> bool {
         self.0 < Core::COUNT
     }
 
@@ -51,7 +51,7 @@ impl Reach {
         cache == Cache::l1(self.core) || cache == Cache::l2(self.core.cluster())
     }
 
-    fn includes(self, cache: Cache) -> bool {
+    pub fn includes(self, cache: Cache) -> bool {
         self.owns(cache) || if cache.cluster() == self.core.cluster() { self.siblings } else { self.other_cluster }
     }
 }
@@ -60,6 +60,10 @@ impl Reach {
 #[repr(align(64))]
 pub struct Slice {
     arrays: [Array; CACHES],
+    /// The lines that fetches have brought into each L2, if misses are followed. They displace no data.
+    code: Vec<Array>,
+    /// Whether each L2 may have lines with unseen bytes.
+    evicted_unseen: [bool; 2],
     memory: Memory,
     counts: [Counts; Core::COUNT],
 }
@@ -71,7 +75,17 @@ impl Slice {
             Array::new(if cache.is_l1() { geometry.l1 } else { geometry.l2 }, slices)
         };
         let arrays = std::array::from_fn(|index| array(Cache(index)));
-        Self { arrays, memory: Memory::default(), counts: Default::default() }
+        Self {
+            arrays,
+            code: Vec::new(),
+            evicted_unseen: [false; 2],
+            memory: Memory::default(),
+            counts: Default::default(),
+        }
+    }
+
+    pub fn follow_code(&mut self, geometries: &[ClusterGeometry; 2], slices: usize) {
+        self.code = geometries.iter().map(|geometry| Array::new(geometry.l2, slices)).collect();
     }
 
     pub fn counts(&self, core: Core) -> Counts {
@@ -89,10 +103,11 @@ impl Slice {
         line
     }
 
-    /// A cached write. Returns the line as it now is.
-    pub fn write(&mut self, reach: Reach, tag: Tag, bytes: u64, firmware: bool, observer: &impl Observer) -> Line {
+    /// A cached write of the dirty bytes of `written`. Returns the line as it now is.
+    pub fn write(&mut self, reach: Reach, written: Line, observer: &impl Observer) -> Line {
+        let (tag, bytes) = (written.tag, written.dirty);
         let line = self.fetch(reach, tag, observer);
-        line.inherit(Line { dirty: bytes, firmware, ..Line::default() });
+        line.inherit(written);
         line.stale &= !bytes;
         if line.unique { *line } else { self.take_ownership(reach, tag, bytes) }
     }
@@ -112,12 +127,53 @@ impl Slice {
         self.memory.set_lost(tag, self.memory.lost(tag) & !bytes);
     }
 
+    /// The bytes of a line that a fetch would get wrong, if it goes `through` the L2s in a reach or else to memory.
+    pub fn unseen_by_fetch(&mut self, through: Option<Reach>, tag: Tag) -> u64 {
+        let (mut hidden, mut served) = (0, None);
+        for (cache, line) in self.copies(tag) {
+            if line.tag == tag && through.is_some_and(|reach| reach.includes(cache)) {
+                hidden |= line.unseen & !line.stale;
+                // An L1 may have taken the line over from the L2 that it was cleaned to.
+                if !cache.is_l1() || line.dirty != 0 {
+                    served.get_or_insert(line.stale);
+                }
+            } else {
+                hidden |= line.dirty & !line.stale;
+            }
+        }
+        hidden | served.unwrap_or_else(|| self.memory.lost(tag))
+    }
+
+    /// What serves a fetch that missed in its instruction cache, if misses are followed.
+    pub fn serve_fetch(&mut self, through: Option<Reach>, tag: Tag) -> Option<Source> {
+        if self.code.is_empty() {
+            return None;
+        }
+        let Some(reach) = through else { return Some(Source::Memory) };
+        let own = reach.core.cluster();
+        let [near, far] = [own, own.other()].map(|cluster| {
+            let l2 = Cache::l2(cluster);
+            reach.includes(l2) && self.code[cluster as usize].find(tag).or(self.arrays[l2.0].find(tag)).is_some()
+        });
+        if self.code[own as usize].touch(tag).is_none() {
+            self.code[own as usize].insert(Line { tag, ..Line::default() });
+        }
+        Some(match (near, far) {
+            (true, _) => Source::Cluster,
+            (false, true) => Source::Snoop,
+            (false, false) => Source::Memory,
+        })
+    }
+
     pub fn maintain_address(&mut self, reach: Reach, tag: Tag, operation: Maintenance, observer: &impl Observer) {
         for cache in Cache::all().filter(|&cache| reach.includes(cache)) {
-            if let Some(line) = self.arrays[cache.0].find(tag)
-                && (cache.is_l1() || operation != Maintenance::CleanToUnification)
-                && let Some(cleaned) = apply(operation, line)
-            {
+            if let Some(line) = self.code_in(cache).and_then(|code| code.find(tag)) {
+                apply(operation, line);
+            }
+            let Some(line) = self.arrays[cache.0].find(tag) else { continue };
+            if !cache.is_l1() && operation == Maintenance::CleanToUnification {
+                line.unseen = 0;
+            } else if let Some(cleaned) = apply(operation, line) {
                 self.write_back(reach.core, cache, cleaned, observer);
             }
         }
@@ -131,6 +187,9 @@ impl Slice {
         secure: bool,
         observer: &impl Observer,
     ) {
+        if let Some(code) = self.code_in(cache) {
+            apply(operation, code.way(set, way));
+        }
         let line = self.arrays[cache.0].way(set, way);
         if line.tag.is_secure() && !secure {
             return;
@@ -143,15 +202,27 @@ impl Slice {
         }
     }
 
+    /// After a clean of a set of an L1: what it had evicted to the L2 of `cluster` counts as cleaned too.
+    pub fn vouch_for_evicted(&mut self, cluster: Cluster) {
+        if take(&mut self.evicted_unseen[cluster as usize]) {
+            self.arrays[Cache::l2(cluster).0].lines().for_each(|line| line.unseen = 0);
+        }
+    }
+
     pub fn power_off(&mut self, core: Core, cache: Cache, observer: &impl Observer) {
+        self.code_in(cache).into_iter().flat_map(Array::drain).for_each(drop);
         for line in self.arrays[cache.0].drain().filter(|line| line.dirty != 0) {
             observer.violation(core, Violation::DirtyLineLost, line.tag.address_of(line.dirty));
         }
     }
 
     pub fn clear(&mut self) {
-        self.arrays.iter_mut().flat_map(Array::drain).for_each(drop);
+        self.arrays.iter_mut().chain(&mut self.code).flat_map(Array::drain).for_each(drop);
         self.memory = Memory::default();
+    }
+
+    fn code_in(&mut self, cache: Cache) -> Option<&mut Array> {
+        self.code.get_mut(cache.0.checked_sub(Core::COUNT)?)
     }
 
     /// Every copy of a line in either address space, coherent or not.
@@ -235,6 +306,7 @@ impl Slice {
         if line.dirty == 0 {
             return;
         }
+        self.evicted_unseen[cache.cluster() as usize] |= line.unseen != 0;
         if cache == l2 {
             self.memory.set_lost(line.tag, line.stale);
             // A guest may lose what it will never read. Linux does, when it tests its write buffer through uncached
@@ -251,8 +323,9 @@ impl Slice {
     }
 }
 
-/// Does `operation` to `line`. If that cleans it, returns the line as it was.
+/// Does `operation` to `line`. If that cleans it, returns what is to be written back.
 fn apply(operation: Maintenance, line: &mut Line) -> Option<Line> {
+    line.unseen = 0;
     match operation {
         Maintenance::Clean | Maintenance::CleanToUnification => Some(line.clean()),
         Maintenance::CleanInvalidate => Some(take(line)),

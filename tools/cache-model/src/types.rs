@@ -4,6 +4,7 @@ use std::ffi::CStr;
 use std::ops::Add;
 
 use crate::LINE;
+use crate::array::bytes_at;
 
 /// One of the two clusters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +51,10 @@ impl Core {
         if self.0 < Self::PER_CLUSTER { Cluster::Big } else { Cluster::Little }
     }
 
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        (0..Self::COUNT as u8).map(Self)
+    }
+
     pub(crate) fn bit(self) -> u8 {
         1 << self.0
     }
@@ -82,6 +87,31 @@ impl Geometry {
     }
 }
 
+/// The shape of one instruction cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CodeGeometry {
+    /// How many times [`LINE`] bytes a way holds.
+    pub(crate) sets: usize,
+    /// The length of its own lines.
+    pub(crate) line: u64,
+}
+
+impl CodeGeometry {
+    pub(crate) const WAYS: usize = 2;
+
+    /// Reads a CCSIDR. `None` unless there are two ways, lines of at most [`LINE`] bytes, and a power of two of them.
+    pub fn from_ccsidr(ccsidr: u32) -> Option<Self> {
+        let (line, ways) = (16 << (ccsidr & 7), (ccsidr >> 3 & 0x3ff) as usize + 1);
+        let sets = ((u64::from(ccsidr >> 13 & 0x7fff) + 1) * line / LINE) as usize;
+        (line <= LINE && ways == Self::WAYS && sets.is_power_of_two()).then_some(Self { sets, line })
+    }
+
+    /// A bit for each byte of the line that holds `address`.
+    pub(crate) fn line_around(self, address: u64) -> u64 {
+        bytes_at(address & !(self.line - 1), self.line)
+    }
+}
+
 /// The data caches of one core type.
 #[derive(Clone, Copy, Debug)]
 pub struct ClusterGeometry {
@@ -104,6 +134,13 @@ pub struct Attributes {
     pub smp: bool,
     /// The guest makes the access, and not the firmware.
     pub guest: bool,
+}
+
+impl Attributes {
+    /// For maintenance by address, memory that is not cached counts as shareable, whatever its descriptor says.
+    pub(crate) fn for_maintenance(self) -> Self {
+        Self { shareable: self.shareable || !self.cached, ..self }
+    }
 }
 
 /// A data cache operation.
@@ -156,6 +193,25 @@ impl Violation {
     }
 }
 
+/// A fetch that would run old code on hardware.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BadFetch {
+    /// The new code has not been cleaned as far as the fetch looks.
+    NotCleaned,
+    /// The instruction cache has kept the old code.
+    NotInvalidated,
+}
+
+impl BadFetch {
+    /// Its name in the report, and a sentence about it.
+    pub fn describe(self) -> (&'static CStr, &'static CStr) {
+        match self {
+            Self::NotCleaned => (c"code-not-cleaned", c"a fetch missed code that was written and not cleaned"),
+            Self::NotInvalidated => (c"code-not-invalidated", c"a fetch got old code from the instruction cache"),
+        }
+    }
+}
+
 /// Is told what the model sees. It must not call back into the model.
 pub trait Observer {
     /// `core` did something wrong at a physical address.
@@ -164,6 +220,8 @@ pub trait Observer {
     fn snoop_hit(&self, core: Core, address: u64, secure: bool);
     /// An access of `core`'s had to go beyond its L1.
     fn miss(&self, _core: Core, _source: Source) {}
+    /// `core` fetched old code from a physical address.
+    fn bad_fetch(&self, _core: Core, _why: BadFetch, _address: u64) {}
 }
 
 /// What served an access that L1 did not.

@@ -55,6 +55,19 @@ typedef enum {
     POWER_DEAD,
 } Power;
 
+/* What errata.c knows of a core since its reset. */
+typedef struct {
+    /* Its settings have been checked. */
+    bool checked;
+    /* Translated code clears this. */
+    bool owes_tlb_operation;
+    /* The count of instructions when it last read a device, or 0. */
+    uint64_t device_read_at;
+} Errata;
+
+/* What the cache model does with instruction fetches. */
+enum { FETCHES_UNSEEN, FETCHES_CHECKED, FETCHES_PRICED };
+
 /* Past this many invalidations before a DSB, the other cores drop their whole TLBs. */
 enum { BROADCAST_PAGES = 8 };
 
@@ -68,7 +81,9 @@ typedef struct {
     uint64_t resets;
     /* The registers that QEMU lacks. */
     uint32_t actlr;
+    uint32_t actlr2;
     uint32_t dbgvcr;
+    Errata errata;
     /* The pages that it has invalidated since its last DSB, of which the other cores have yet to hear. */
     uint32_t broadcast_pages[BROADCAST_PAGES];
     unsigned broadcasts;
@@ -90,6 +105,10 @@ typedef struct {
 typedef struct {
     uint64_t cores[CLUSTERS];
     uint64_t boot_cluster;
+    uint64_t all_start;
+    uint64_t reload;
+    uint64_t revidr;
+    uint64_t fetches;
     uint64_t seed;
     uint64_t quantum;
     uint64_t dead_cores;
@@ -100,6 +119,7 @@ typedef struct {
     uint64_t fast_forward;
     uint64_t level_change_ns;
     char *levels[CLUSTERS];
+    char *revision;
     char *timing;
     char *assumed;
     char *report;
@@ -116,6 +136,8 @@ typedef struct {
     Core *cores[MAX_CORES];
     unsigned core_count;
     uint32_t l2ctlr[CLUSTERS];
+    /* Only the big cluster has one. */
+    uint32_t l2actlr;
     /* Whether translated code counts instructions, and whether it feeds the cache model. */
     bool counting;
     bool caching;
@@ -177,6 +199,13 @@ void core_power_on(Core *core);
 void registers_define(Core *core);
 void registers_reset_core(Core *core);
 void registers_reset_cluster(unsigned cluster);
+
+/* errata.c. Without a15-revision, these report nothing. */
+/* Gives a core its revision, before it is realized. */
+void errata_identify(Core *core);
+bool errata_has_actlr2(const Core *core);
+void errata_smp_changed(Core *core);
+void errata_enter_reset(Core *core);
 
 /* junk.c */
 void junk_fill_core(Core *core);

@@ -8,11 +8,15 @@
 #include "exec/helper-proto.h"
 #include "internals.h"
 
-enum { INTERFACE_VERSION = 2 };
+enum { INTERFACE_VERSION = 3 };
 enum { WRITE = 1 << 0, CACHED = 1 << 1, SHAREABLE = 1 << 2, SECURE = 1 << 3, SMP = 1 << 4, GUEST = 1 << 5 };
+/* Of a fetch, that the instruction cache is on; and of a store, that it replaces a patchable instruction. */
+enum { KEPT = 1 << 6, PATCH = 1 << 7 };
 enum { CLEAN = 1 << 0, INVALIDATE = 1 << 1, TO_UNIFICATION = 1 << 2 };
 /* The CRm and opc2 of the data cache operations. */
 enum { CRM_INVALIDATE = 6, CRM_CLEAN = 10, CRM_CLEAN_TO_UNIFICATION = 11, OPC2_SET_WAY = 2 };
+/* Those of the instruction cache operations, as two hexadecimal digits. */
+enum { ICIALLUIS = 0x10, ICIMVAU = 0x51 };
 
 typedef struct {
     uint64_t l1_hits, l1_misses, l2_hits, l2_misses, snoop_hits;
@@ -26,11 +30,14 @@ typedef struct {
 
 static const struct {
     uint32_t version;
-    void *(*create)(const uint32_t ccsidr[CLUSTERS][2], Callbacks callbacks);
+    void *(*create)(const uint32_t ccsidr[CLUSTERS][3], uint32_t fetches, Callbacks callbacks);
     void (*reset)(void *caches);
     void (*access)(void *caches, uint32_t slot, uint64_t address, uint32_t size, uint32_t flags);
     void (*maintain_address)(void *caches, uint32_t slot, uint64_t address, uint32_t operation, uint32_t flags);
     void (*maintain_set_way)(void *caches, uint32_t slot, uint32_t operand, uint32_t operation, uint32_t flags);
+    void (*fetch)(void *caches, uint32_t slot, uint64_t address, uint32_t size, uint32_t flags);
+    void (*invalidate_code)(void *caches, uint32_t slot, uint64_t address, uint32_t flags);
+    void (*invalidate_all_code)(void *caches, uint32_t slot, bool broadcast, uint32_t flags);
     void (*core_power)(void *caches, uint32_t slot, bool on);
     void (*cluster_off)(void *caches, uint32_t cluster);
     void (*set_port)(void *caches, uint32_t cluster, bool on);
@@ -68,10 +75,13 @@ static void on_miss(uint32_t slot, uint32_t source)
 static inline const CPUTLBEntryFull *translate(CPUARMState *env, uint32_t address, MMUAccessType type, int mmu_index)
 {
     const CPUTLBEntry *entry = tlb_entry(env, mmu_index, address);
+    uint32_t page = type == MMU_DATA_STORE  ? tlb_addr_write(entry)
+                    : type == MMU_DATA_LOAD ? entry->addr_read
+                                            : entry->addr_code;
     CPUTLBEntryFull *full;
     void *host;
 
-    if ((type == MMU_DATA_STORE ? tlb_addr_write(entry) : entry->addr_read) == (address & TARGET_PAGE_MASK)) {
+    if (page == (address & TARGET_PAGE_MASK)) {
         return &env_tlb(env)->d[mmu_index].fulltlb[tlb_index(env, mmu_index, address)];
     }
     probe_access_full(env, address, type, mmu_index, true, &host, &full, host_pc);
@@ -85,43 +95,113 @@ static uint32_t core_flags(CPUARMState *env)
     return (core->actlr & ACTLR_SMP ? SMP : 0) | (core->meter.level == LEVEL_GUEST ? GUEST : 0);
 }
 
-static bool cache_is_on(CPUARMState *env)
+/* The SCTLR that governs the running code. HCR.DC stands for a first stage that makes everything cacheable. */
+static inline uint32_t system_control(CPUARMState *env)
 {
     switch (core_of_env(env)->meter.level) {
     case LEVEL_SECURE:
-        return env->cp15.sctlr_s & SCTLR_C;
+        return env->cp15.sctlr_s;
     case LEVEL_HYP:
-        return env->cp15.hsctlr & SCTLR_C;
+        return env->cp15.hsctlr;
     default:
-        return (env->cp15.sctlr_ns & SCTLR_C) || (env->cp15.hcr_el2 & HCR_DC);
+        return env->cp15.sctlr_ns | (env->cp15.hcr_el2 & HCR_DC ? SCTLR_M | SCTLR_C | SCTLR_I : 0);
     }
 }
 
-static inline uint32_t access_flags(CPUARMState *env, const CPUTLBEntryFull *page)
+static inline uint32_t page_flags(CPUARMState *env, const CPUTLBEntryFull *page, bool cache_is_on)
 {
     /* Both core types cache data only in normal memory that is write-back at the inner level. */
     bool write_back = (page->pte_attrs & 0xf0) && (page->pte_attrs & 0x0c) == 0x0c;
 
-    return core_flags(env) | (cache_is_on(env) && write_back ? CACHED : 0) | (page->shareability ? SHAREABLE : 0) |
+    return core_flags(env) | (cache_is_on && write_back ? CACHED : 0) | (page->shareability ? SHAREABLE : 0) |
            (page->attrs.secure ? SECURE : 0);
+}
+
+static inline uint32_t access_flags(CPUARMState *env, const CPUTLBEntryFull *page)
+{
+    return page_flags(env, page, system_control(env) & SCTLR_C);
+}
+
+/*
+ * ARMv7 lets a B, BL or NOP be replaced while it may be running, and a core then runs the old or the new. Linux's
+ * ftrace does that to the very code that cleans the caches, and has two instructions of its own for a NOP.
+ */
+static bool is_patchable(uint32_t instruction)
+{
+    enum { NOP = 0xe320f000, ADD_SP_4 = 0xe28dd004, POP_LR = 0xe8bd4000 };
+
+    return instruction >> 25 == 0xea >> 1 || instruction == NOP || instruction == ADD_SP_4 || instruction == POP_LR;
+}
+
+/* For a store that is about to be made, and that `translate` has found in memory. */
+static uint32_t store_flags(CPUARMState *env, uint32_t address, uint32_t size, int mmu_index)
+{
+    bool may_patch = board.options.fetches && size == 4 && address % 4 == 0 &&
+                     core_of_env(env)->meter.level == LEVEL_GUEST;
+
+    return may_patch && is_patchable(ldl_le_p((void *)(address + tlb_entry(env, mmu_index, address)->addend)))
+               ? WRITE | PATCH
+               : WRITE;
 }
 
 void HELPER(baton_access)(CPUARMState *env, uint32_t address, uint32_t access)
 {
     bool store = access & ACCESS_STORE;
+    int mmu_index = access >> ACCESS_MMU_INDEX_SHIFT;
 
     host_pc = GETPC();
     for (uint32_t left = access & ACCESS_SIZE_MASK, size; left; left -= size, address += size) {
         uint32_t offset = address & ~TARGET_PAGE_MASK;
-        const CPUTLBEntryFull *page =
-            translate(env, address, store ? MMU_DATA_STORE : MMU_DATA_LOAD, access >> ACCESS_MMU_INDEX_SHIFT);
+        const CPUTLBEntryFull *page = translate(env, address, store ? MMU_DATA_STORE : MMU_DATA_LOAD, mmu_index);
 
         if (!page) {
             break;
         }
         size = MIN(left, TARGET_PAGE_SIZE - offset);
         model->access(caches, core_slot(core_of_env(env)), page->phys_addr + offset, size,
-                      access_flags(env, page) | (store ? WRITE : 0));
+                      access_flags(env, page) | (store ? store_flags(env, address, size, mmu_index) : 0));
+    }
+    host_pc = 0;
+}
+
+/* A block of `left` bytes starts at the PC. Only a Thumb instruction at its very end can take it into another page. */
+void HELPER(baton_fetch)(CPUARMState *env, uint32_t left)
+{
+    uint32_t control = system_control(env);
+    /* With the MMU off, QEMU's attributes depend on whether a fetch or a load came to the page first. */
+    bool cached = (control & SCTLR_I) && (control & SCTLR_M);
+
+    host_pc = GETPC();
+    for (uint32_t address = env->regs[15], size; left; left -= size, address += size) {
+        uint32_t offset = address & ~TARGET_PAGE_MASK;
+        const CPUTLBEntryFull *page = translate(env, address, MMU_INST_FETCH, cpu_mmu_index(env, true));
+
+        if (!page) {
+            break;
+        }
+        size = MIN(left, TARGET_PAGE_SIZE - offset);
+        model->fetch(caches, core_slot(core_of_env(env)), page->phys_addr + offset, size,
+                     page_flags(env, page, cached) | (control & SCTLR_I ? KEPT : 0));
+    }
+    host_pc = 0;
+}
+
+void HELPER(baton_invalidate_code)(CPUARMState *env, uint32_t operand, uint32_t encoding)
+{
+    uint32_t slot = core_slot(core_of_env(env));
+
+    host_pc = GETPC();
+    if (encoding == ICIMVAU) {
+        const CPUTLBEntryFull *page = translate(env, operand, MMU_DATA_LOAD, cpu_mmu_index(env, false));
+
+        if (page) {
+            model->invalidate_code(caches, slot, page->phys_addr + (operand & ~TARGET_PAGE_MASK),
+                                   access_flags(env, page));
+        }
+    } else {
+        bool forced = arm_current_el(env) == 1 && (arm_hcr_el2_eff(env) & HCR_FB);
+
+        model->invalidate_all_code(caches, slot, encoding == ICIALLUIS || forced, core_flags(env));
     }
     host_pc = 0;
 }
@@ -180,17 +260,24 @@ const void *caches_interface(const char *symbol, uint32_t version)
 void caches_create(void)
 {
     const char *path = board.options.cache_model;
-    uint32_t ccsidr[CLUSTERS][2];
+    uint32_t ccsidr[CLUSTERS][3];
 
+    if (board.options.fetches == FETCHES_PRICED && !board.options.timing) {
+        board_fail("fetches=2 needs timing=FILE");
+    }
     if (!path) {
+        if (board.options.fetches) {
+            board_fail("fetches needs cache-model=FILE");
+        }
         return;
     }
     model = caches_interface("BATON_CACHE_MODEL", INTERFACE_VERSION);
     FOR_EACH_CORE(core) {
-        ccsidr[core->cluster][0] = core->cpu.ccsidr[0];
-        ccsidr[core->cluster][1] = core->cpu.ccsidr[2];
+        for (unsigned cache = 0; cache < ARRAY_SIZE(ccsidr[0]); cache++) {
+            ccsidr[core->cluster][cache] = core->cpu.ccsidr[cache];
+        }
     }
-    caches = model->create(ccsidr, (Callbacks){ on_violation, on_snoop_hit, on_miss });
+    caches = model->create(ccsidr, board.options.fetches, (Callbacks){ on_violation, on_snoop_hit, on_miss });
     if (!caches) {
         board_fail("%s cannot model this board's caches", path);
     }

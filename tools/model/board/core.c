@@ -26,6 +26,7 @@ Core *core_create(unsigned cluster, unsigned number, MemoryRegion *secure_memory
     core->cluster = cluster;
     core->number = number;
     memcpy(core->cpu.ccsidr, core_types[cluster].ccsidr, sizeof(core_types[cluster].ccsidr));
+    errata_identify(core);
     object_property_set_int(object, "mp-affinity", cluster << 8 | number, &error_abort);
     object_property_set_int(object, "reset-cbar", peripherals, &error_abort);
     object_property_set_bool(object, "start-powered-off", true, &error_abort);

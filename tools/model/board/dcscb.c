@@ -44,6 +44,7 @@ static void settle_cluster(unsigned cluster)
 
 static void enter_reset(Core *core)
 {
+    errata_enter_reset(core);
     core->power = POWER_IN_RESET;
     core_power_off(core);
     settle_cluster(core->cluster);
@@ -177,5 +178,10 @@ void dcscb_reset(void)
     for (unsigned cluster = 0; cluster < CLUSTERS; cluster++) {
         set_holds(cluster, HOLD_CLUSTER | MAKE_64BIT_MASK(0, board.options.cores[cluster]));
     }
-    set_holds(boot, holds[boot] & ~(HOLD_CLUSTER | 1));
+    if (board.options.all_start) {
+        set_holds(!boot, HOLD_CLUSTER);
+        set_holds(boot, 0);
+    } else {
+        set_holds(boot, holds[boot] & ~(HOLD_CLUSTER | 1));
+    }
 }

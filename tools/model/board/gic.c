@@ -7,8 +7,11 @@
 
 enum { GICD = 0x1000, GICC = 0x2000, GICH = 0x4000, GICV = 0x6000 };
 enum { MIN_POINT = 2 };
-/* A GIC-400 has no PPI for the PMU, so each core's overflow interrupt is an SPI: this one plus its slot. */
-enum { PMU_IDS = 100 };
+/*
+ * A GIC-400 has no PPI for the PMU, so each core's overflow interrupt is an SPI: this one plus its slot.
+ * Guests raise any SPI below 128, or the last 32 that GICD_TYPER shows, as their own. These lie between.
+ */
+enum { PMU_IDS = 128 };
 
 Gic gic;
 

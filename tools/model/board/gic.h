@@ -11,7 +11,7 @@
 enum {
     GIC_SGIS = 16,
     GIC_PRIVATE = 32,
-    GIC_IDS = 128,
+    GIC_IDS = 192,
     GIC_WORDS = GIC_IDS / 32,
     GIC_LIST_REGISTERS = 4,
     /* 32 levels, in the top bits of a byte. */

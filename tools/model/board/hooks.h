@@ -19,6 +19,10 @@ bool baton_hook_vector_catch(CPUState *cs);
 void baton_hook_abandon(CPUState *cs);
 /* A load or store has reached a device. */
 void baton_hook_device(CPUState *cs);
+/* It is a load. */
+void baton_hook_device_read(CPUState *cs);
+/* An exception is about to be taken to HYP mode, with the syndrome that is in the core's state. */
+void baton_hook_enter_hyp(CPUState *cs);
 /* Fills in the memory attributes that a section or page descriptor gives. */
 void baton_hook_short_descriptor(CPUState *cs, int el, uint32_t descriptor, struct GetPhysAddrResult *result);
 /* Whether the run is in modelled time. If so, the next three give the virtual clock and the PMU's two counts. */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* The -kernel image: an ELF file whose segments go to their physical addresses at every cold boot. */
+/* The -kernel image: an ELF file whose segments go to their physical addresses. */
 #include "qemu/osdep.h"
 #include "baton.h"
 #include "elf.h"

@@ -168,12 +168,17 @@ static void machine_init(MachineState *machine)
 
 static void machine_reset(MachineState *machine, ShutdownCause cause)
 {
+    static bool loaded;
+
     qemu_devices_reset(cause);
     caches_reset();
     gic_reset();
     cci_reset();
     spc_reset();
-    image_load(cpu_get_address_space(first_cpu, ARMASIdx_S));
+    if (!loaded || board.options.reload) {
+        image_load(cpu_get_address_space(first_cpu, ARMASIdx_S));
+        loaded = true;
+    }
     dcscb_reset();
 }
 

@@ -7,6 +7,7 @@ arm_ss.add(files(
   'cci.c',
   'core.c',
   'dcscb.c',
+  'errata.c',
   'gic.c',
   'gic-distributor.c',
   'gic-physical.c',

@@ -287,7 +287,7 @@ void meter_create(void)
     } else if (options->marks || options->meter_events || options->meter_blocks) {
         board_fail("marks, meter-events and meter-blocks need meter=FILE");
     }
-    board.counting = options->meter || options->trace || options->cache_model;
+    board.counting = options->meter || options->trace || options->cache_model || options->revision;
     if (board.counting) {
         FOR_EACH_CORE(core) {
             arm_register_el_change_hook(&core->cpu, after_exception, NULL);

@@ -22,6 +22,10 @@ static Number numbers[] = {
     { "big", &board.options.cores[0], CLUSTER_CORES, 1, CLUSTER_CORES, "Cortex-A15 cores" },
     { "little", &board.options.cores[1], CLUSTER_CORES, 1, CLUSTER_CORES, "Cortex-A7 cores" },
     { "boot-cluster", &board.options.boot_cluster, 0, 0, CLUSTERS - 1, "The cluster whose core 0 starts" },
+    { "all-start", &board.options.all_start, 0, 0, 1, "Start the whole boot cluster, and hold the other by one bit" },
+    { "reload", &board.options.reload, 1, 0, 1, "Load the image again at each reboot" },
+    { "a15-revidr", &board.options.revidr, 0, 0, UINT32_MAX, "The Cortex-A15s' REVIDR" },
+    { "fetches", &board.options.fetches, 0, 0, FETCHES_PRICED, "1 checks instruction fetches, and 2 also prices them" },
     { "seed", &board.options.seed, 1, 0, UINT64_MAX, "Chooses the values of UNKNOWN state" },
     { "quantum", &board.options.quantum, 1000, 1, INT32_MAX, "Instructions in a core's turn under -icount" },
     { "dead-cores", &board.options.dead_cores, 0, 0, (1 << MAX_CORES) - 1, "Mask of cores that fail to wake" },
@@ -34,6 +38,7 @@ static Number numbers[] = {
 };
 
 static Text texts[] = {
+    { "a15-revision", &board.options.revision, "The Cortex-A15s' revision, whose errata are then checked" },
     { "report", &board.options.report, "File for the JSON report" },
     { "trace", &board.options.trace, "File for the event trace" },
     { "meter", &board.options.meter, "File for the meter's log" },

@@ -27,9 +27,36 @@ static bool in_guest(CPUARMState *env)
 static void actlr_write(CPUARMState *env, const ARMCPRegInfo *ri, uint64_t value)
 {
     Core *core = core_of_env(env);
-    uint32_t non_secure = env->cp15.nsacr & NSACR_NS_SMP ? ACTLR_SMP : 0;
+    uint32_t non_secure = env->cp15.nsacr & NSACR_NS_SMP ? ACTLR_SMP : 0, old = core->actlr;
 
     core->actlr = merge(core->actlr, value, arm_is_secure(env) ? core_types[core->cluster].actlr_writable : non_secure);
+    if ((old ^ core->actlr) & ACTLR_SMP) {
+        errata_smp_changed(core);
+    }
+}
+
+static void actlr2_write(CPUARMState *env, const ARMCPRegInfo *ri, uint64_t value)
+{
+    if (arm_is_secure(env)) {
+        core_of_env(env)->actlr2 = value;
+    }
+}
+
+static uint64_t l2actlr_read(CPUARMState *env, const ARMCPRegInfo *ri)
+{
+    return qatomic_read(&board.l2actlr);
+}
+
+static void l2actlr_write(CPUARMState *env, const ARMCPRegInfo *ri, uint64_t value)
+{
+    if (arm_is_secure(env)) {
+        qatomic_set(&board.l2actlr, value);
+    }
+}
+
+static uint64_t revidr_read(CPUARMState *env, const ARMCPRegInfo *ri)
+{
+    return core_of_env(env)->cluster == 0 ? board.options.revidr : 0;
 }
 
 static uint64_t l2ctlr_read(CPUARMState *env, const ARMCPRegInfo *ri)
@@ -67,23 +94,26 @@ static const ARMCPRegInfo added[] = {
     { "L2CTLR", AT(15, 1, 9, 0, 2), .type = REPLACES, .access = PL1_RW, .readfn = l2ctlr_read,
       .writefn = l2ctlr_write },
     /* QEMU makes this an alias of MIDR. */
-    { "REVIDR", AT(15, 0, 0, 0, 6), .type = REPLACES | ARM_CP_CONST, .access = PL1_R },
+    { "REVIDR", AT(15, 0, 0, 0, 6), .type = REPLACES, .access = PL1_R, .readfn = revidr_read },
     /* These cores have no fast context switch extension. */
     { "FCSEIDR", AT(15, 0, 13, 0, 0), .type = REPLACES | ARM_CP_CONST, .access = PL1_RW },
     { "DBGVCR", AT(14, 0, 0, 7, 0), .type = REPLACES, .access = PL1_RW, .fieldoffset = CORE_OFFSET(dbgvcr),
       .accessfn = debug_access },
 };
 
-/* The Cortex-A15's c15, beside CBAR. Writes are ignored, and the words from the caches' RAM are made up. */
+/* The Cortex-A15's c15, beside CBAR. The words from the caches' RAM are made up. */
 #define FIXED(VALUE) .type = REPLACES | ARM_CP_CONST, .resetvalue = VALUE
 static const ARMCPRegInfo a15_c15[] = {
-    { "L2ACTLR", AT(15, 1, 15, 0, 0), FIXED(0), .access = PL1_RW },
+    { "L2ACTLR", AT(15, 1, 15, 0, 0), .type = REPLACES, .access = PL1_RW, .readfn = l2actlr_read,
+      .writefn = l2actlr_write },
     { "L2PFR", AT(15, 1, 15, 0, 3), FIXED(0x9b0), .access = PL1_RW },
-    { "ACTLR2", AT(15, 1, 15, 0, 4), FIXED(0), .access = PL1_RW },
     { "RAMINDEX", AT(15, 0, 15, 4, 0), FIXED(0), .access = PL1_W },
     { "IL1DATA0", AT(15, 0, 15, 0, 0), FIXED(0x5ec2e7), .access = PL1_RW },
     { "DL1DATA0", AT(15, 0, 15, 1, 0), FIXED(0x5ec2e7), .access = PL1_RW },
 };
+
+static const ARMCPRegInfo actlr2 = { "ACTLR2", AT(15, 1, 15, 0, 4), .type = REPLACES, .access = PL1_RW,
+                                     .fieldoffset = CORE_OFFSET(actlr2), .writefn = actlr2_write };
 
 /* QEMU has all of c15 read as zero, where the cores have undefined instructions. */
 static gboolean is_dummy(gpointer key, gpointer value, gpointer unused)
@@ -213,6 +243,9 @@ void registers_define(Core *core)
     g_hash_table_foreach_remove(core->cpu.cp_regs, is_dummy, NULL);
     if (core->cluster == 0) {
         define_arm_cp_regs(&core->cpu, a15_c15);
+        if (errata_has_actlr2(core)) {
+            define_one_arm_cp_reg(&core->cpu, &actlr2);
+        }
     }
     define_arm_cp_regs(&core->cpu, added);
     for (const Trap *trap = traps; trap < traps + ARRAY_SIZE(traps); trap++) {
@@ -231,11 +264,16 @@ void registers_define(Core *core)
 void registers_reset_core(Core *core)
 {
     core->actlr = core_types[core->cluster].actlr_reset;
+    core->actlr2 = 0;
     core->dbgvcr = 0;
+    core->errata = (Errata){};
     core->cpu.env.cp15.cptr_el[2] = HCPTR_ONES;
 }
 
 void registers_reset_cluster(unsigned cluster)
 {
     board.l2ctlr[cluster] = (board.options.cores[cluster] - 1) << L2CTLR_CORES_SHIFT;
+    if (cluster == 0) {
+        board.l2actlr = 0;
+    }
 }

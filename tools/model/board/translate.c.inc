@@ -15,11 +15,41 @@ static void baton_gen_count(Event event)
     }
 }
 
+static bool baton_feeds_fetches(void)
+{
+    return board.caching && board.options.fetches;
+}
+
+/* The operation that gives the size of the block that this thread is translating, which is known only at its end. */
+static __thread TCGOp *baton_block_size;
+
+static void baton_gen_fetch(void)
+{
+    TCGv_i32 size = tcg_temp_new_i32();
+
+    tcg_gen_mov_i32(size, tcg_constant_i32(0));
+    baton_block_size = tcg_last_op();
+    gen_helper_baton_fetch(cpu_env, size);
+    tcg_temp_free_i32(size);
+}
+
+static void baton_end_block(DisasContextBase *block)
+{
+    if (baton_block_size) {
+        TCGv_i32 size = tcg_constant_i32(block->pc_next - block->pc_first);
+
+        tcg_set_insn_param(g_steal_pointer(&baton_block_size), 1, tcgv_i32_arg(size));
+    }
+}
+
 static void baton_gen_instruction(DisasContext *s)
 {
     /* Under -icount a device access starts again in a block of its own, by when its mark is in the log. */
     bool repeated = tb_cflags(s->base.tb) & CF_MEMI_ONLY;
 
+    if (baton_feeds_fetches() && s->base.num_insns == 1) {
+        baton_gen_fetch();
+    }
     if (board.options.meter_blocks && s->base.num_insns == 1) {
         gen_helper_baton_block(cpu_env);
     }
@@ -83,6 +113,7 @@ static void baton_gen_cp15(DisasContext *s, const ARMCPRegInfo *ri, bool isread,
     bool c7 = ri->crn == 7 && ri->opc1 == 0 && !(ri->type & ARM_CP_64BIT);
     bool barrier = c7 && (ri->crm == 5 || ri->crm == 10) && (ri->opc2 == 4 || ri->opc2 == 5);
     bool data_cache = c7 && (ri->crm == 6 || ri->crm == 10 || ri->crm == 11 || ri->crm == 14);
+    bool instruction_cache = c7 && ((ri->crm == 1 && ri->opc2 == 0) || (ri->crm == 5 && ri->opc2 <= 1));
 
     if (isread || ri->cp != 15) {
         return;
@@ -93,5 +124,11 @@ static void baton_gen_cp15(DisasContext *s, const ARMCPRegInfo *ri, bool isread,
     baton_gen_count(barrier ? EVENT_BARRIER : EVENT_CP15_WRITE);
     if (board.caching && data_cache && (ri->opc2 == 1 || ri->opc2 == 2)) {
         gen_helper_baton_maintain(cpu_env, cpu_R[rt], tcg_constant_i32(ri->crm << 4 | ri->opc2));
+    }
+    if (baton_feeds_fetches() && instruction_cache) {
+        gen_helper_baton_invalidate_code(cpu_env, cpu_R[rt], tcg_constant_i32(ri->crm << 4 | ri->opc2));
+    }
+    if (board.options.revision && ri->crn == 8 && !(ri->type & ARM_CP_64BIT)) {
+        tcg_gen_st8_i32(tcg_constant_i32(false), cpu_env, CORE_OFFSET(errata.owes_tlb_operation));
     }
 }

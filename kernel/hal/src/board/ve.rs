@@ -15,7 +15,7 @@ pub const VE: Board = Board {
         virtual_cpu: 0x2C00_6000,
         needs_polling: false,
     },
-    pmu: Pmu { cores: [100, 101, 102, 103, 104, 105, 106, 107], shown: 112 },
+    pmu: Pmu { cores: [128, 129, 130, 131, 132, 133, 134, 135], shown: 112 },
     log_uart: Device::page("uart1", Model::Pl011, 0x1C0A_0000, &[38]),
     tubes: Some(0x1C0D_0000),
     devices: &[

@@ -83,6 +83,15 @@ fn a_hold_acts_in_wfi_and_not_before() {
 }
 
 #[test]
+fn a_reset_can_start_a_whole_cluster_and_can_load_nothing() {
+    let probe = Probe::new(include_str!("board/reboot.s"));
+    assert_eq!(probe.run("big=2,little=2", DETERMINISTIC), [2, 0x103, 7, 2, 0x103, 7]);
+    assert_eq!(probe.resets(), [2, 0, 0, 0]);
+    assert_eq!(probe.run("big=2,little=2,all-start=1,reload=0", DETERMINISTIC), [0, 0x100, 7, 0, 0x100, 8]);
+    assert!(matches!(probe.resets()[..], [2, 1..=2, 0, 0]), "{:?}", probe.resets());
+}
+
+#[test]
 fn chosen_releases_never_wake() {
     let probe = Probe::new(include_str!("board/releases.s"));
     for (fault, woken) in [
@@ -170,7 +179,7 @@ fn the_meter_counts_exactly_and_a_tube_writes_a_line() {
         let lines: Vec<Value> = probe.read("meter").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
         let marks: Vec<&Value> = lines.iter().filter(|line| line["event"] == "mark").collect();
         assert_eq!(marks.len(), 10 + 1);
-        assert_eq!(marks[10]["counts"][0], json!([4 + 10 * 6, 0, 0, 0, 0, 20, 10, 10, 0, 0, 0]));
+        assert_eq!(marks[10]["counts"][0], json!([4 + 10 * 6, 0, 0, 0, 0, 20, 10, 10, 0, 0, 0, 0]));
         assert_eq!(
             probe.read("trace"),
             "sw_trace_event1: sequence_id=0x00000000 cluster_and_cpu_id=0x0000 data0=0x00000abc00000000 \

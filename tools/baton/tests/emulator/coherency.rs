@@ -1,15 +1,10 @@
 //! The firmware under `--check-caches`: clean as it ships, and caught when a step is cut out of it.
 
-use std::collections::BTreeSet;
-use std::ffi::OsString;
 use std::fs;
 
-use object::{Object, ObjectSegment, ObjectSymbol};
-
+use crate::patch::{Cut, Patched, violations};
 use crate::payloads;
 use crate::support::{Baton, Run, baton, example, linux, scratch};
-
-const BX_LR: [u8; 4] = 0xE12F_FF1E_u32.to_le_bytes();
 
 fn snoop_hits(run: &Run, cluster: u32) -> u64 {
     let cores = run.report().cores.iter().filter(|core| core.mpidr >> 8 & 0xF == cluster);
@@ -23,7 +18,7 @@ fn expect_coherent(run: &Run) {
 }
 
 /// A bare-metal guest that switches a few times.
-fn alternate() -> Baton {
+pub fn alternate() -> Baton {
     baton(["run", "--cores", "2+2", "--switch-every", "never", "--deterministic", "--check-caches", "--kernel"])
         .arg(example("baton-bare", "alternate"))
 }
@@ -36,21 +31,9 @@ fn checked_linux(mode: &str, cores: &str, command: &str) -> Run {
     linux(cores, command).args(["--mode", mode, "--check-caches", "--kernel"]).arg(kernel).run()
 }
 
-/// The kinds of violation when `function` of the secure world returns at once.
-fn violations_without(function: &str) -> BTreeSet<String> {
-    let mut image = fs::read(example("baton-secure", "secure-ve")).unwrap();
-    let elf = object::File::parse(&*image).unwrap();
-    let address = elf.symbol_by_name(function).unwrap().address();
-    let segment = elf.segments().find(|segment| address.wrapping_sub(segment.address()) < segment.size()).unwrap();
-    let offset = (segment.file_range().0 + address - segment.address()) as usize;
-    image[offset..][..BX_LR.len()].copy_from_slice(&BX_LR);
-
-    let folder = scratch();
-    let path = folder.path().join("secure");
-    fs::write(&path, image).unwrap();
-    let run = alternate().arg("--service").arg(OsString::from_iter(["power=".as_ref(), path.as_os_str()])).run();
-    let violations = &run.expect_status(3).report().violations;
-    violations.iter().map(|violation| violation["kind"].as_str().unwrap().to_owned()).collect()
+/// A run in which `function` of the secure world returns at once.
+fn without(function: &'static str) -> Run {
+    Patched::secure(Cut::Function(function)).in_place(alternate()).run()
 }
 
 #[test]
@@ -60,13 +43,15 @@ fn the_whole_firmware_passes_where_a_cut_one_fails() {
 
 #[test]
 fn a_missing_l2_flush_is_caught() {
-    let kinds = violations_without("baton_flush_l2");
+    let run = without("baton_flush_l2");
+    let kinds = violations(&run);
     assert!(kinds.contains("dirty-line-lost"), "{kinds:?}");
 }
 
 #[test]
 fn a_missing_snoop_enable_is_caught() {
-    let kinds = violations_without("baton_enable_snoops");
+    let run = without("baton_enable_snoops");
+    let kinds = violations(&run);
     assert!(kinds.contains("port-off") && kinds.contains("stale-read"), "{kinds:?}");
 }
 

@@ -117,10 +117,14 @@ fn a_core_that_never_wakes_leaves_its_vcpu_running() {
 
 #[test]
 fn unequal_clusters_switch_and_leave_their_spare_cores_off() {
-    for (cores, used) in [("2+3", &[true, true, true, true, false][..]), ("4+1", &[true, false, false, false, true])] {
+    for (cores, used) in [("2+3", "11110"), ("2+4", "111100"), ("1+4", "11000"), ("4+2", "110011"), ("4+1", "10001")] {
         let options = format!("--cores {cores} --switch-every never --deterministic --check-caches");
         let run = conforms(&options, "target=a15 cases=identity,psci,switch,gic.sgi-stream", &["MP mode", "more CPUs"]);
-        assert_eq!(Vec::from_iter(run.report().cores.iter().map(|core| core.resets > 0)), used, "{run}");
+        assert_eq!(
+            String::from_iter(run.report().cores.iter().map(|core| if core.resets > 0 { '1' } else { '0' })),
+            used,
+            "{run}"
+        );
     }
 }
 

@@ -8,7 +8,10 @@ const A7: u32 = 0x410F_C075;
 
 /// Runs Linux for a while, and checks that it saw `cpus` Cortex-A15s and nothing amiss.
 pub fn linux_switches(cores: &str, cpus: usize, board: &str) -> Run {
-    let run = linux(cores, "nproc; sleep 5; cat /proc/cpuinfo; dmesg").args(["--board", board]).run();
+    let run =
+        linux(cores, "nproc; sleep 5; cat /proc/cpuinfo /sys/devices/system/cpu/vulnerabilities/spectre_v2; dmesg")
+            .args(["--board", board])
+            .run();
     run.expect_clean();
     assert_eq!(run.stdout.lines().next(), Some(&*cpus.to_string()), "{run}");
     assert_eq!(cpu_parts(&run), vec!["0xc0f"; cpus], "{run}");
@@ -25,6 +28,9 @@ pub fn cpu_parts(run: &Run) -> Vec<&str> {
 
 fn on_the_model(cores: &str, cpus: usize) {
     let run = linux_switches(cores, cpus, "ve");
+    // Linux looks for ACTLR.IBE on each CPU, whichever cluster that is on at the time.
+    assert_eq!(run.stdout.matches("Spectre v2: using ICIALLU workaround").count(), cpus, "{run}");
+    assert!(run.stdout.contains("\nMitigation: ") && !run.stdout.to_lowercase().contains("vulnerable"), "{run}");
     let report = run.report();
     assert_eq!(
         report.cores.iter().map(|core| core.midr).collect::<Vec<_>>(),

@@ -9,10 +9,10 @@ use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use baton_hal::board::SECURE_ROM;
+use baton_hal::board::{Clusters, SECURE_ROM};
 
 pub use crate::initramfs::Input;
-use crate::options::RunOptions;
+use crate::options::{Mode, RunOptions, SystemOptions, Target, Topology};
 pub use crate::payload::Segment;
 use crate::payload::{self, Kernel, Layout, Payload};
 use crate::swap::Running;
@@ -43,6 +43,8 @@ impl Image {
         let firmware = Firmware::choose(options, tree.as_ref())?;
         let clocks = firmware.system().map(|system| tree::Clocks::of(options, system)).transpose()?.flatten();
         tree::virtio::check(options, &firmware.hardware(options))?;
+
+        warn_of_a_hidden_a15(&options.system);
 
         let dram = options.system.board.dram;
         let kernel = match kernel {
@@ -94,6 +96,18 @@ impl Image {
     /// Writes the image as one ELF file, which starts at the reset vector.
     pub fn write(&self, path: &Path) -> Result<()> {
         write_elf(&self.segments.iter().collect::<Vec<_>>(), path)
+    }
+}
+
+/// A guest chooses some workarounds by MIDR, and the firmware cannot make them in its place.
+fn warn_of_a_hidden_a15(system: &SystemOptions) {
+    let shows_an_a7 =
+        system.target == Target::A7 && system.topology == Topology::Uniform && system.mode != Mode::Native;
+    if shows_an_a7 && system.board.clusters == Clusters::Real {
+        eprintln!(
+            "baton: warning: with --target a7 the guest skips the Cortex-A15's workarounds for Spectre v2, \
+             Spectre-BHB and erratum 798181, though it runs on one. On real hardware use --target a15"
+        );
     }
 }
 

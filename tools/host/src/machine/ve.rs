@@ -44,6 +44,9 @@ impl Machine for Ve {
         if settings.check_caches || settings.trace.is_some() || settings.is_timed() {
             machine = machine.set("cache-model", emulator::cache_model()?);
         }
+        if settings.check_caches {
+            machine = machine.set("fetches", "1");
+        }
         for (key, value) in &settings.model {
             machine = machine.set(key, value);
         }
