@@ -1,12 +1,12 @@
 //! The vectors and the mode changes. All Rust code runs in Monitor mode with SCR.NS clear, on its core's stack.
 
-use baton_hal::board::{SECURE_RAM, Span};
+use baton_hal::board::Span;
 use baton_hal::{Psr, mode};
 use ipc::MAX_CORES;
 
 /// Address space for each stack, of which the lower half is an unmapped guard.
 const STACK_STRIDE: u32 = 0x4000;
-const STACKS: u32 = SECURE_RAM.base + SECURE_RAM.size - STACK_STRIDE * MAX_CORES as u32;
+const _: () = assert!(STACK_STRIDE as usize * MAX_CORES == 128 << 10, "secure.x leaves so much");
 
 /// Hypervisor calls are on, the secure world fetches no non-secure code, and all interrupts and aborts stay below.
 const SCR_SECURE: u32 = 1 << 9 | 1 << 8 | 1 << 5 | 1 << 4;
@@ -16,10 +16,12 @@ const HSCTLR_RESET: u32 = 0x30C5_0818;
 
 /// Every core's stack.
 pub fn stacks() -> impl Iterator<Item = Span> {
-    (0..MAX_CORES as u32).map(|slot| Span::new(STACKS + slot * STACK_STRIDE + STACK_STRIDE / 2, STACK_STRIDE / 2))
+    let first = (&raw const stacks_start) as u32;
+    (0..MAX_CORES as u32).map(move |slot| Span::new(first + slot * STACK_STRIDE + STACK_STRIDE / 2, STACK_STRIDE / 2))
 }
 
 unsafe extern "C" {
+    safe static stacks_start: [u8; 0];
     /// The vectors for exceptions in the secure world. The first is the reset vector.
     pub fn secure_vectors() -> !;
     /// The vectors for entries to Monitor mode.
@@ -38,7 +40,7 @@ core::arch::global_asm!(
     mrc     p15, 0, r12, c0, c0, 5      @ MPIDR
     orr     r12, r12, r12, lsr #6       @ Cluster bit 8 joins the core number, as bit 2.
     and     r12, r12, #7
-    ldr     sp, ={stacks} + {stride}
+    ldr     sp, =stacks_start + {stride}
     add     sp, sp, r12, lsl #{stride_shift}
     .endm
 
@@ -116,7 +118,6 @@ fault_data:
     b       baton_secure_fault
     .ltorg
     "#,
-    stacks = const STACKS,
     stride = const STACK_STRIDE,
     stride_shift = const STACK_STRIDE.ilog2(),
     scr_secure = const SCR_SECURE,

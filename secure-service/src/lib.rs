@@ -24,6 +24,8 @@ mod entry;
 mod map;
 #[cfg(target_arch = "arm")]
 pub mod monitor;
+#[cfg(target_arch = "arm")]
+mod uart;
 
 pub use bakery::Bakery;
 pub use power::{Boot, PowerDriver, PowerService, Shape};

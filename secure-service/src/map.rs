@@ -1,7 +1,7 @@
 //! The secure world's translation tables: an identity map, in short descriptors, of its own memory and devices.
 
 use crate::entry;
-use baton_hal::board::{Board, SECURE_RAM, SECURE_ROM, Span};
+use baton_hal::board::{Board, Span};
 
 const PAGE: u32 = 0x1000;
 /// One for each megabyte that has anything mapped.
@@ -33,9 +33,9 @@ pub unsafe fn build(board: &Board, statics: Span) -> u32 {
     let pointer = &raw mut MAP;
     // SAFETY: this is the only reference that there will ever be.
     let map = unsafe { &mut *pointer };
-    debug_assert!(SECURE_RAM.contains(statics.base));
+    debug_assert!(board.memory.secure_ram.contains(statics.base));
 
-    map.add(SECURE_ROM, CODE);
+    map.add(board.memory.secure_rom, CODE);
     entry::stacks().chain([statics]).for_each(|span| map.add(span, UNCACHED));
     board.power_devices.iter().chain([&board.log_uart]).for_each(|device| map.add(device.span, DEVICE));
     for base in [board.gic.distributor, board.gic.cpu].into_iter().chain(board.tubes) {

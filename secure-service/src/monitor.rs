@@ -2,13 +2,14 @@
 
 use crate::context::SecureContext;
 use crate::power::{Boot, Extent, PowerDriver, PowerService, Shape};
+use crate::uart::Uart;
 use crate::{Bakery, coherency, entry, frequency, map};
 use baton_hal::board::{Board, Clusters, Span};
+use baton_hal::drivers::Tube;
 use baton_hal::drivers::gic::{CpuInterface, Distributor};
-use baton_hal::drivers::{Pl011, Tube};
 use baton_hal::registers::{self, CNTP_CTL, DFAR, DFSR, MPIDR};
 use baton_hal::{Fatal, Mmio, Psr, cache, cpu, mode};
-use baton_tables::{KERNEL_IMAGE, SECURE_TABLES, SecureTables};
+use baton_tables::{SecureTables, secure_tables};
 use ipc::protocol::secure::*;
 use ipc::{ClusterId, CoreId, IrqId, MAX_CORES};
 
@@ -21,7 +22,17 @@ macro_rules! main {
     ($board:expr, $driver:ty) => {
         #[used]
         #[unsafe(link_section = ".baton")]
-        static HEADER: [u8; 16] = $crate::monitor::header(&$board);
+        static HEADER: [u8; 32] = $crate::monitor::header(&$board);
+
+        // For `secure.x`.
+        core::arch::global_asm!(
+            ".global baton_rom, baton_rom_size, baton_ram, baton_ram_size",
+            "baton_rom = {}; baton_rom_size = {}; baton_ram = {}; baton_ram_size = {}",
+            const $board.memory.secure_rom.base,
+            const $board.memory.secure_rom.size,
+            const $board.memory.secure_ram.base,
+            const $board.memory.secure_ram.size,
+        );
 
         #[inline(always)]
         fn monitor() -> $crate::monitor::Monitor<$driver> {
@@ -51,9 +62,10 @@ macro_rules! main {
     };
 }
 
-/// The contents of a secure image's `.baton` section: the magic number, the ABI version and the board's name.
-pub const fn header(board: &Board) -> [u8; 16] {
-    let mut header = [0; 16];
+/// The contents of a secure image's `.baton` section: the magic number, the ABI version and the board's name, which
+/// zeros pad to the section's end.
+pub const fn header<const SIZE: usize>(board: &Board) -> [u8; SIZE] {
+    let mut header = [0; SIZE];
     let (magic, rest) = header.split_at_mut(4);
     let (version, name) = rest.split_at_mut(4);
     magic.copy_from_slice(&ipc::abi::Header::SECURE_MAGIC);
@@ -88,7 +100,7 @@ impl<D: PowerDriver> Monitor<D> {
     #[inline(always)]
     pub unsafe fn new(board: &'static Board) -> Self {
         // SAFETY: the image builder puts the tables in ROM, and any bits are valid.
-        let tables = unsafe { (SECURE_TABLES as *const SecureTables).read() };
+        let tables = unsafe { (secure_tables(board) as *const SecureTables).read() };
         let (mpidr, big) = (MPIDR.read(), tables.cores[0]);
         let core = match board.clusters {
             Clusters::Real => CoreId::new(ClusterId::ALL[mpidr as usize >> 8 & 1], mpidr as u8),
@@ -109,7 +121,7 @@ impl<D: PowerDriver> Monitor<D> {
         self.trace("Secure Coherency Enable End");
 
         let (context, entry) = match boot {
-            Boot::Cold => (self.cold_boot(), KERNEL_IMAGE.base),
+            Boot::Cold => (self.cold_boot(), self.board.memory.firmware_ram.base),
             Boot::Warm => self.locked(|shared| (shared.contexts[self.core.index()], shared.power.arrive(self.core))),
         };
         // SAFETY: it is the first context, or was saved by the call that released this core.
@@ -149,7 +161,7 @@ impl<D: PowerDriver> Monitor<D> {
         }
         let Self { driver, shape, .. } = &self;
         let result = match function {
-            SMC_SEC_INIT => self.locked(|shared| shared.power.initialise(first)),
+            SMC_SEC_INIT => self.locked(|shared| shared.power.initialise_in(self.board.memory.firmware_ram, first)),
             SMC_SEC_SAVE => shape.core(first).and_then(|core| {
                 self.locked(|Shared { power, contexts }| {
                     power.release(driver, *shape, core, || {
@@ -223,7 +235,7 @@ impl<D: PowerDriver> Monitor<D> {
 
     /// Reports a fault of the secure world's own, and powers the board off.
     fn halt(self, fault: Fatal) -> ! {
-        let _ = fault.write(&mut self.uart(), "power", "the power service");
+        let _ = fault.write(self.uart().writer(), "power", "the power service");
         self.finish(D::system_off)
     }
 
@@ -259,8 +271,9 @@ impl<D: PowerDriver> Monitor<D> {
         CpuInterface(self.device(self.board.gic.cpu))
     }
 
-    fn uart(&self) -> Pl011 {
-        Pl011(self.device(self.board.log_uart.span.base))
+    #[inline(always)]
+    fn uart(&self) -> Uart {
+        Uart::of(self.board)
     }
 
     fn device(&self, base: u32) -> Mmio {

@@ -5,7 +5,7 @@
 //! released until the last core's flush has ended in reset. The caller is told [`BUSY`] and tries again.
 #![forbid(unsafe_code)]
 
-use baton_hal::board::FIRMWARE_RAM;
+use baton_hal::board::{FIRMWARE_RAM, Span};
 use ipc::protocol::secure::{BUSY, DENIED, INVALID};
 use ipc::{ClusterId, CoreId, Level, MAX_CORES, Rating};
 
@@ -100,12 +100,17 @@ impl PowerService {
     /// Every core off.
     pub const INITIAL: Self = Self { entry: 0, cores: [State::Off; MAX_CORES] };
 
-    /// `SMC_SEC_INIT`.
+    /// [`initialise_in`](Self::initialise_in) the firmware RAM of `ve` and `virt`.
     pub fn initialise(&mut self, entry: u32) -> Result<(), i32> {
+        self.initialise_in(FIRMWARE_RAM, entry)
+    }
+
+    /// `SMC_SEC_INIT`.
+    pub fn initialise_in(&mut self, firmware_ram: Span, entry: u32) -> Result<(), i32> {
         if self.entry != 0 {
             return Err(DENIED);
         }
-        if !FIRMWARE_RAM.contains(entry) || !entry.is_multiple_of(4) {
+        if !firmware_ram.contains(entry) || !entry.is_multiple_of(4) {
             return Err(INVALID);
         }
         self.entry = entry;

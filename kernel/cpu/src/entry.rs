@@ -3,7 +3,7 @@
 
 use crate::{Frame, WALKS};
 use baton_hal::{Syndrome, class};
-use baton_tables::{HYP_ATTRIBUTES, STACK_STRIDE, TABLES, Tables, kernel_stack};
+use baton_tables::{Fill, HYP_ATTRIBUTES, KERNEL_IMAGE, SETUP, STACK_STRIDE, Setup, TABLES, Tables, kernel_stack};
 use core::mem::{MaybeUninit, offset_of};
 use ipc::CoreId;
 
@@ -21,9 +21,11 @@ mod assembly {
     }
 }
 
-/// Where the monitor is to send a core that has been woken.
+/// Where the monitor is to send a core that has been woken: a physical address.
 pub fn warm_entry() -> u32 {
-    assembly::warm_entry as *const () as u32
+    // SAFETY: the builder writes it there, beside the tables, and any bits are valid.
+    let kernel = unsafe { (*(SETUP as *const Setup)).kernel };
+    kernel.wrapping_add((assembly::warm_entry as *const () as u32).wrapping_sub(KERNEL_IMAGE.base))
 }
 
 /// Runs the guest until it next traps or is interrupted.
@@ -66,8 +68,27 @@ core::arch::global_asm!(
     .section .text.entry, "ax"
     .global cold_entry, warm_entry, enter_guest, enter_service, baton_probe, baton_vectors
 
-    @ The monitor passes the core's index in r0. Nothing writes memory until the MMU has made it coherent.
+    @ The monitor passes the core's index in r0. Until the jump to kernel_main this runs at its physical address, where
+    @ HYP's map shows the kernel's first page too.
+    @ A cold boot first makes all writable memory. No cache holds any of it yet, and no other core runs.
 cold_entry:
+    adr     r1, cold_entry
+    ldr     r2, ={setup}
+    add     r2, r1, r2
+    ldm     r2, {{r1, r2}}              @ The fills, and their end.
+2:  ldm     r1!, {{r3-r6}}
+3:  subs    r5, r5, #{fill_unit}
+    ldmhs   r4!, {{r8-r11}}
+    stmhs   r3!, {{r8-r11}}
+    bhs     3b
+    .irp    register, r8, r9, r10, r11
+    mov     \register, #0
+    .endr
+4:  subs    r6, r6, #{fill_unit}
+    stmhs   r3!, {{r8-r11}}
+    bhs     4b
+    cmp     r1, r2
+    blo     2b
     mov     r1, #1
     b       1f
 warm_entry:
@@ -78,8 +99,9 @@ warm_entry:
     mcr     p15, 4, r2, c10, c2, 0      @ HMAIR0
     ldr     r2, ={walks}
     mcr     p15, 4, r2, c2, c0, 2       @ HTCR
+    adr     r3, cold_entry
     ldr     r2, ={hyp_map}
-    ldr     r2, [r2]
+    ldr     r2, [r3, r2]
     mov     r3, #0
     mcrr    p15, 4, r2, r3, c2          @ HTTBR
     mcr     p15, 4, r3, c8, c7, 0       @ TLBIALLH
@@ -92,7 +114,7 @@ warm_entry:
     ldr     sp, ={first_stack}
     add     sp, sp, r0, lsl #{stack_shift}
     mcr     p15, 4, sp, c13, c0, 2      @ HTPIDR keeps the top of the stack for the report of a kernel fault.
-    b       kernel_main
+    ldr     pc, =kernel_main
 
     @ Loads the frame at r0. Until the next exception, sp points into the frame at `to`, where the vectors save it.
     .macro enter name, to
@@ -175,7 +197,9 @@ kernel_exception:
     "#,
     attributes = const HYP_ATTRIBUTES,
     walks = const WALKS,
-    hyp_map = const TABLES + offset_of!(Tables, hyp_map) as u32,
+    setup = const SETUP - KERNEL_IMAGE.base,
+    fill_unit = const Fill::UNIT,
+    hyp_map = const TABLES - KERNEL_IMAGE.base + offset_of!(Tables, hyp_map) as u32,
     hsctlr = const HSCTLR_RUNNING,
     first_stack = const kernel_stack(CoreId::from_index(0)).end() as u32,
     stack_shift = const STACK_STRIDE.ilog2(),

@@ -48,7 +48,11 @@ struct OneLine<'a>(&'a mut dyn Write);
 
 impl Write for OneLine<'_> {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        text.chars().try_for_each(|character| self.0.write_char(if character.is_control() { ' ' } else { character }))
+        text.chars().try_for_each(|character| self.write_char(character))
+    }
+
+    fn write_char(&mut self, character: char) -> fmt::Result {
+        self.0.write_char(if character.is_control() { ' ' } else { character })
     }
 }
 

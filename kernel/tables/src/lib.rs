@@ -4,10 +4,13 @@
 //! table of the non-secure firmware. The kernel allocates nothing and never edits a mapping.
 //!
 //! Firmware RAM holds, in order: the kernel's ELF in [`KERNEL_IMAGE`], the stacks, [`Tables`] at [`TABLES`], and from
-//! [`FREE`] on whatever the builder places: translation tables, services and their memory.
+//! [`FREE`] on whatever the builder places: translation tables, services and their memory. The constants for the first
+//! three are addresses in HYP's map, and [`physical`] says where a board has them. All else is mapped where it is.
 #![no_std]
 
-use baton_hal::board::{FIRMWARE_RAM, SECURE_ROM, Span};
+pub mod shared_uart;
+
+use baton_hal::board::{Board, FIRMWARE_RAM, SECURE_ROM, Span};
 use ipc::abi::MAX_NEEDS;
 use ipc::{CoreId, Kind, MAX_CORES, MAX_IRQS, MAX_VCPUS, Platform, Rights};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, TryFromBytes};
@@ -27,9 +30,11 @@ pub const SHARES: u32 = TABLES + size_of::<Tables>() as u32;
 pub const BANKS: u32 = SHARES + size_of::<[Share; MAX_SERVICES]>() as u32;
 /// Where [`Overflows`] is: after that.
 pub const OVERFLOWS: u32 = BANKS + size_of::<Banks>() as u32;
+/// Where [`Setup`] is: after that.
+pub const SETUP: u32 = OVERFLOWS + size_of::<Overflows>() as u32;
 /// The start of the builder's part of firmware RAM.
 pub const FREE: u32 = TABLES + 0x2000;
-/// Where [`SecureTables`] is: the last page of the ROM, which a secure image leaves free.
+/// The [`secure_tables`] of a board whose ROM is [`SECURE_ROM`].
 pub const SECURE_TABLES: u32 = SECURE_ROM.base + SECURE_ROM.size - 0x1000;
 
 /// HMAIR0: attribute 0 is Device memory, and attribute 1 is Normal, write-back with read and write allocation.
@@ -40,7 +45,17 @@ pub const MAX_SERVICES: usize = 8;
 /// Routes of each sort.
 pub const MAX_ROUTES: usize = 24;
 
-const _: () = assert!(BANKS.is_multiple_of(4) && OVERFLOWS + size_of::<Overflows>() as u32 <= TABLES + 0x1000);
+const _: () = assert!((BANKS | SETUP).is_multiple_of(4) && SETUP + size_of::<Setup>() as u32 <= TABLES + 0x1000);
+
+/// Where `board` has what the kernel sees at `address`, which is from [`KERNEL_IMAGE`] to [`FREE`].
+pub const fn physical(board: &Board, address: u32) -> u32 {
+    board.memory.firmware_ram.base + (address - KERNEL_IMAGE.base)
+}
+
+/// Where [`SecureTables`] is: the last page of the ROM, which a secure image leaves free.
+pub const fn secure_tables(board: &Board) -> u32 {
+    board.memory.secure_rom.base + board.memory.secure_rom.size - 0x1000
+}
 
 /// The kernel's stack on `core`. It is deep enough for a chain of calls through every service.
 pub const fn kernel_stack(core: CoreId) -> Span {
@@ -66,7 +81,7 @@ pub struct SecureTables {
 pub struct Tables {
     /// [`VERSION`].
     pub version: u32,
-    /// The level 1 table of HYP's identity map, for 32-bit addresses. Normal memory is inner shareable. It maps the
+    /// The level 1 table of HYP's map, for 32-bit addresses. Normal memory is inner shareable. It maps the
     /// kernel's segments and stacks, these tables read-only, the message pages, the guest's RAM, all granted memory and
     /// devices, GICD, GICC, GICH and the TUBEs. Only the kernel's code is executable.
     pub hyp_map: u32,
@@ -86,7 +101,7 @@ pub struct Tables {
     pub virtual_control: u32,
     /// The TUBEs, or 0 if there are none or tracing is off.
     pub tubes: u32,
-    /// The interrupt of the firmware's UART, which the kernel keeps.
+    /// The interrupt of the firmware's UART, which the kernel keeps, or 0 if the UART is the guest's.
     pub console_irq: u8,
     /// Who gets the keys typed there.
     pub console_owner: Owner,
@@ -249,6 +264,38 @@ pub struct Overflows {
     pub real: [u8; MAX_CORES],
     /// The interrupt that the guest gets for each vCPU.
     pub shown: [u8; MAX_VCPUS],
+}
+
+/// What the kernel's boot code needs. No writable memory is loaded: a cold boot makes it from constants, so the firmware
+/// starts afresh after a reset that reloads nothing.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Setup {
+    /// The physical address of an array of [`Fill`].
+    pub fills: u32,
+    /// One past its end.
+    pub fills_end: u32,
+    /// The physical address of [`KERNEL_IMAGE`].
+    pub kernel: u32,
+}
+
+/// One range of writable memory, and what it starts with. Its addresses are physical.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Fill {
+    /// Where it is.
+    pub address: u32,
+    /// Where its first bytes are kept.
+    pub source: u32,
+    /// How many those are.
+    pub copied: u32,
+    /// How many zeros follow them.
+    pub zeroed: u32,
+}
+
+impl Fill {
+    /// What each of those is a multiple of.
+    pub const UNIT: u32 = 16;
 }
 
 /// An entry in a capability table.

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use baton_hal::board::{BOARDS, Board};
 use baton_host::image::{Image, Input};
-use baton_host::{RunOptions, machine, options};
+use baton_host::{RunOptions, card, machine, options};
 
 /// The options of `baton setup`.
 #[derive(clap::Args)]
@@ -28,8 +28,10 @@ pub fn run(args: &SetupArgs) -> Result<()> {
 
 /// Makes sure that a default run on `board` has nothing left to wait for.
 pub fn prepare(board: &'static Board) -> Result<()> {
-    let mut options = RunOptions::default();
-    options.system.board = board;
+    let options = RunOptions::parse(["--board", board.name])?;
     Image::build(&options, Input::None)?;
+    if card::is_needed(&options) {
+        card::u_boot(&options)?;
+    }
     machine::of(board).emulator().map(drop)
 }

@@ -90,7 +90,9 @@ pub fn for_every_board() -> Result<BTreeSet<PathBuf>> {
         let mut system = System::open(None, board)?;
         system.add_loader()?;
         elfs.extend(programs(&system)?.into_iter().map(|program| program.path));
-        elfs.insert(native_rom(board)?);
+        if !crate::boards::of(board).boots_from_card {
+            elfs.insert(native_rom(board)?);
+        }
     }
     Ok(elfs)
 }

@@ -2,12 +2,14 @@
 //! out in one image, and supervises the emulator.
 //!
 //! A run passes through [`options`] (what was asked), [`payload`] (the user's files, checked before any set-up),
-//! [`image`] (everything in memory), [`machine`] (the emulator's command line) and [`run`], and ends in a [`Report`].
+//! [`image`] (everything in memory), [`card`] (on a board that boots from one),
+//! [`machine`] (the emulator's command line) and [`run`], and ends in a [`Report`].
 //! Imports run the same way: `tests/layers.rs` lists the modules in order, and holds them to it.
 
 pub mod apt;
 mod boards;
 pub mod cache;
+pub mod card;
 pub mod emulator;
 pub mod firmware;
 pub mod image;

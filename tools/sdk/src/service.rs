@@ -135,8 +135,9 @@ fn files(args: &NewArgs) -> Result<Vec<(&'static str, String)>> {
         cargo_toml += &format!("{package} = {{ path = \"{}\" }}\n", link::dependency_path(package)?);
     }
     let program = if args.kind == Kind::Power {
-        let (board, (initial, rest)) = (args.board.name.to_uppercase(), args.board.name.split_at(1));
-        let stock = format!("baton_secure::drivers::{}{rest}", initial.to_uppercase());
+        let board = args.board.name.to_uppercase().replace('-', "_");
+        let words = args.board.name.split('-').map(|word| word[..1].to_uppercase() + &word[1..]);
+        let stock = format!("baton_secure::drivers::{}", words.collect::<String>());
         format!("baton_secure::main!(baton_hal::board::{board}, service::{service}<{stock}>);")
     } else {
         format!("ipc::main!(service::{service});")

@@ -201,6 +201,11 @@ impl System {
         &self.guest_devices
     }
 
+    /// Keeps the device called `name` from the guest, whatever the manifest says.
+    pub fn withhold(&mut self, name: &str) {
+        self.guest_devices.retain(|device| device.name != name);
+    }
+
     /// The devices of services that need a node in the guest's device tree.
     pub fn emulated_devices(&self) -> &[EmulatedDevice] {
         &self.emulated_devices

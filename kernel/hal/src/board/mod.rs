@@ -1,23 +1,24 @@
 //! Boards as data. The image builder, the device-tree writer and the secure world all read these descriptions; the
 //! kernel and the services learn what they need of them from the boot tables.
 
+mod orangepi_pc;
 mod ve;
 mod virt;
 
+pub use orangepi_pc::ORANGEPI_PC;
 pub use ve::VE;
 pub use virt::VIRT;
 
 /// Every board, the default first.
-pub const BOARDS: [&Board; 2] = [&VE, &VIRT];
+pub const BOARDS: [&Board; 3] = [&VE, &VIRT, &ORANGEPI_PC];
 
-/// Where the secure image runs from. Every core starts at its first word.
+/// The [`Memory::secure_rom`] of `ve` and `virt`.
 pub const SECURE_ROM: Span = Span::new(0, 0x2_0000);
-/// The secure world's only writable memory.
+/// Their [`Memory::secure_ram`].
 pub const SECURE_RAM: Span = Span::new(0x0E00_0000, 0x10_0000);
-/// The DRAM that holds the kernel, the services and their tables. It lies just below 4 GiB on every board, so one
-/// kernel binary serves them all and the guest's RAM is a single range.
+/// Their [`Memory::firmware_ram`]. The kernel is linked here, and sees itself here on every board.
 pub const FIRMWARE_RAM: Span = Span::new(0xFF80_0000, 0x70_0000);
-/// The most RAM that a guest can have: 2 GiB less the firmware's 8 MiB.
+/// The most RAM that a guest can have on any board: 2 GiB less the firmware's 8 MiB.
 pub const MAX_GUEST_RAM: u32 = 2040 << 20;
 
 /// A range of physical addresses.
@@ -51,6 +52,34 @@ impl Span {
     }
 }
 
+/// How much memory a board has, and which parts are the firmware's. They lie outside the guest's RAM, which is one range.
+#[derive(Clone, Copy, Debug)]
+pub struct Memory {
+    /// The length of DRAM.
+    pub dram_size: u32,
+    /// How much of it, from its start, a guest can have.
+    pub most_guest_ram: u32,
+    /// Where the secure image runs from, and every core starts. It may be RAM, which nothing then writes.
+    pub secure_rom: Span,
+    /// The secure world's only writable memory.
+    pub secure_ram: Span,
+    /// The DRAM that holds the kernel, the services and their tables.
+    pub firmware_ram: Span,
+}
+
+impl Memory {
+    /// That of an emulated board whose DRAM runs from `dram` to 4 GiB.
+    const fn up_to_4_gib(dram: u32) -> Self {
+        Self {
+            dram_size: dram.wrapping_neg(),
+            most_guest_ram: MAX_GUEST_RAM,
+            secure_rom: SECURE_ROM,
+            secure_ram: SECURE_RAM,
+            firmware_ram: FIRMWARE_RAM,
+        }
+    }
+}
+
 /// What a device is, which decides its driver and its device-tree node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Model {
@@ -74,6 +103,20 @@ pub enum Model {
     Cci400,
     /// The serial power controller, which sets each cluster's frequency.
     Spc,
+    /// A DesignWare 16550 UART, whose registers are a word apart.
+    Ns16550,
+    /// Allwinner's SD card controller.
+    SunxiMmc,
+    /// The page of Allwinner's clock controller. The pins, the timers and the watchdog are in it too.
+    SunxiClocks,
+    /// Allwinner's real-time clock.
+    SunxiRtc,
+    /// Allwinner's CPU configuration block, which resets cores.
+    SunxiCpuConfig,
+    /// Allwinner's power, reset and clock manager, which powers them.
+    SunxiPrcm,
+    /// Allwinner's watchdog.
+    SunxiWatchdog,
 }
 
 /// A memory-mapped device.
@@ -134,8 +177,10 @@ pub enum Clusters {
 pub struct Board {
     /// The name that `--board` takes.
     pub name: &'static str,
-    /// The start of DRAM and of the guest's RAM. DRAM runs from here to 4 GiB.
+    /// The start of DRAM and of the guest's RAM.
     pub dram: u32,
+    /// Where the firmware lives.
+    pub memory: Memory,
     /// How the cores are grouped.
     pub clusters: Clusters,
     /// The generic counter's rate, in hertz.
@@ -144,7 +189,7 @@ pub struct Board {
     pub gic: Gic,
     /// Where overflows are signalled.
     pub pmu: Pmu,
-    /// The firmware's own UART, which the monitor drives.
+    /// The UART that the monitor drives: a PL011 of its own, or a 16550 that is also the guest's console.
     pub log_uart: Device,
     /// The page of trace TUBEs, if there is one.
     pub tubes: Option<u32>,
@@ -155,6 +200,21 @@ pub struct Board {
 }
 
 impl Board {
+    /// Whether the firmware writes to the guest's console. It then has no input.
+    pub const fn shares_uart(&self) -> bool {
+        self.log_uart.span.base == self.devices[0].span.base
+    }
+
+    /// Whether a core keeps its power until another asks whether it is off.
+    pub fn is_cut_by_others(&self) -> bool {
+        self.power_devices.iter().any(|device| device.model == Model::SunxiPrcm)
+    }
+
+    /// The UART that is the firmware's alone, if there is one.
+    pub const fn own_uart(&self) -> Option<&Device> {
+        if self.shares_uart() { None } else { Some(&self.log_uart) }
+    }
+
     /// The base of the power device of this model. In a constant, a missing device fails the build.
     pub const fn power_device(&self, model: Model) -> u32 {
         let mut index = 0;

@@ -1,11 +1,12 @@
 //! Our model of a Versatile Express with a Cortex-A15 and a Cortex-A7 cluster.
 
-use super::{Board, Clusters, Device, Gic, Model, Pmu, Span};
+use super::{Board, Clusters, Device, Gic, Memory, Model, Pmu, Span};
 
 /// The dual-cluster model in `tools/model`.
 pub const VE: Board = Board {
     name: "ve",
     dram: 0x8000_0000,
+    memory: Memory::up_to_4_gib(0x8000_0000),
     clusters: Clusters::Real,
     counter_frequency: 62_500_000,
     gic: Gic {

@@ -1,11 +1,12 @@
 //! A stock QEMU's `virt` machine, with `secure=on`, `virtualization=on` and a GICv2.
 
-use super::{Board, Clusters, Device, Gic, Model, Pmu};
+use super::{Board, Clusters, Device, Gic, Memory, Model, Pmu};
 
 /// QEMU's generic board.
 pub const VIRT: Board = Board {
     name: "virt",
     dram: 0x4000_0000,
+    memory: Memory::up_to_4_gib(0x4000_0000),
     clusters: Clusters::Split,
     counter_frequency: 62_500_000,
     gic: Gic {

@@ -33,6 +33,11 @@ impl Distributor {
         self.0.write(Self::CONTROL, 0b11);
     }
 
+    /// Forwards nothing, to any core.
+    pub fn disable(self) {
+        self.0.write(Self::CONTROL, 0);
+    }
+
     /// Whether it has been enabled since the board's reset.
     pub fn is_enabled(self) -> bool {
         self.0.read(Self::CONTROL) != 0
@@ -43,9 +48,13 @@ impl Distributor {
         ((self.0.read(Self::TYPE) & 0x1F) as usize + 1).min(MAX_IRQS / 32)
     }
 
-    /// Gives the non-secure world the interrupts in `mask`, and keeps the rest of `word` secure.
+    /// Gives the non-secure world the interrupts in `mask`, and keeps the rest of `word` secure. A GIC without the
+    /// security extensions shows both worlds the secure view, so there they all stay in group 0.
     pub fn set_non_secure(self, word: usize, mask: u32) {
-        self.0.write(Self::word(Self::GROUPS, word), mask);
+        const SECURITY_EXTENSIONS: u32 = 1 << 10;
+        if self.0.read(Self::TYPE) & SECURITY_EXTENSIONS != 0 {
+            self.0.write(Self::word(Self::GROUPS, word), mask);
+        }
     }
 
     /// The interrupts in `word` that have `flag`.

@@ -63,9 +63,12 @@ pub(crate) unsafe fn discover(address: u32) {
         unsafe { Device::new(region(node, index).0 as u32) }
     };
 
-    let uart = find(tree.root(), "arm,pl011").map(|node| (device(node, 0), 32 + cell(node, "interrupts", 1)));
+    let pl011 = find(tree.root(), "arm,pl011");
+    let uart = pl011.or_else(|| find(tree.root(), "snps,dw-apb-uart"));
+    let uart = uart.map(|node| (device(node, 0), 32 + cell(node, "interrupts", 1)));
     match uart {
-        Some((uart, _)) => console::attach(Console::Pl011(uart)),
+        Some((uart, _)) if pl011.is_some() => console::attach(Console::Pl011(uart)),
+        Some((uart, _)) => console::attach(Console::Ns16550(uart)),
         None if find(tree.root(), "xen,xen").is_some() => console::attach(Console::Xen),
         None => {}
     }

@@ -1,6 +1,6 @@
 //! The conformance guest on every kind of machine, and the proof that its cases can fail.
 
-use baton_hal::board::{Board, VE, VIRT};
+use baton_hal::board::{BOARDS, Board, ORANGEPI_PC, VE, VIRT};
 
 use crate::bare::{bare, expect_pass};
 use crate::live::Live;
@@ -15,10 +15,14 @@ const NOT_ON_STOCK_QEMU: &str = "context.os-lock-silences,identity.core-count";
 
 /// The options that tell the guest what it must not reach on this board.
 fn forbidden(board: &Board) -> String {
-    let devices = board.power_devices.iter().chain([&board.log_uart]).map(|device| device.span.base);
+    let devices = board.power_devices.iter().chain(board.own_uart()).map(|device| device.span.base);
+    let memory = [board.memory.firmware_ram, board.memory.secure_rom, board.memory.secure_ram];
+    // The guest knows where the other boards have these.
+    let devices = devices.chain(memory.iter().map(|span| span.base).filter(|_| board.name == ORANGEPI_PC.name));
     let addresses = devices.chain(board.tubes).chain([board.gic.hypervisor, board.gic.virtual_cpu]);
     let addresses: Vec<_> = addresses.map(|address| format!("{address:#x}")).collect();
-    format!("fences={} hidden={}", addresses.join(","), board.log_uart.interrupts[0])
+    let hidden = board.own_uart().map_or(board.pmu.cores[0].into(), |uart| uart.interrupts[0]);
+    format!("fences={} hidden={hidden}", addresses.join(","))
 }
 
 /// The cases whose line starts with `verdict`, each with the text in its brackets.
@@ -85,6 +89,12 @@ fn a_stock_qemu_conforms() {
 }
 
 #[test]
+fn the_orange_pi_pc_conforms() {
+    let command_line = format!("skip={SWEEPS},{NOT_ON_STOCK_QEMU}");
+    conforms_on(&ORANGEPI_PC, "--switch-every never", &command_line, &["MP mode", "more CPUs", "an option"]);
+}
+
+#[test]
 fn either_target_is_shown_from_either_boot_cluster() {
     for (target, boot) in [("a15", "little"), ("a7", "big")] {
         let options = format!("--cores 1+1 --target {target} --boot-cluster {boot} --switch-every never");
@@ -137,8 +147,9 @@ fn a_spare_replaces_a_core_that_never_wakes() {
 
 #[test]
 fn a_reset_in_the_middle_of_switching_starts_afresh() {
-    for (board, mode) in [(&VE, "switch --switch-every never"), (&VIRT, "switch --switch-every never"), (&VE, "native")]
-    {
+    let switching = BOARDS.map(|board| (board, "switch --switch-every never"));
+    let unloaded = "switch --switch-every never --model reload=0 --model all-start=1 --deterministic --check-caches";
+    for (board, mode) in switching.into_iter().chain([(&VE, unloaded), (&VE, "native")]) {
         let run = conforms_on(board, &format!("--cores 2+2 --mode {mode}"), "cases=psci.reset", &[]);
         assert_eq!(run.stdout.matches(" mode, 2 CPUs").count(), 2, "{run}");
     }

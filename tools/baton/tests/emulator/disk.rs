@@ -23,7 +23,7 @@ fn noise(length: u64) -> Vec<u8> {
 }
 
 /// An image of `size` bytes with a small root file system `offset` bytes in, which a partition table points to.
-fn root_disk(folder: &Path, size: u64, offset: u64) -> PathBuf {
+pub fn root_disk(folder: &Path, size: u64, offset: u64) -> PathBuf {
     let root = folder.join("root");
     ["bin", "sbin", "dev", "proc"].iter().for_each(|name| fs::create_dir_all(root.join(name)).unwrap());
     fs::copy(baton_host::linux::busybox().unwrap(), root.join("bin/busybox")).unwrap();

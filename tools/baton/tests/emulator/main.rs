@@ -22,6 +22,7 @@ mod hosts;
 mod installing;
 mod live;
 mod mp;
+mod orangepi_pc;
 mod patch;
 mod payloads;
 mod perf;

@@ -55,7 +55,7 @@ fn each_replacement_changes_only_itself_and_linux_runs_on_them_all() {
 
 #[test]
 fn a_power_service_is_written_for_the_board_that_is_named() {
-    let (folder, other) = (scratch(), BOARDS[1].name);
+    let (folder, other) = (scratch(), BOARDS[2].name);
     baton(["service", "new", "power", "p", "--board", other]).current_dir(&folder).run().expect_status(0);
     baton(["check", "--service=power=p", "--board", other]).current_dir(&folder).run().expect_status(0);
     baton(["check", "--service=power=p"]).current_dir(&folder).run().expect_refusal(&["built for the board", other]);

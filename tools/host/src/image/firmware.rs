@@ -11,7 +11,7 @@ use super::component::Component;
 use crate::options::{Mode, RunOptions};
 use crate::payload::{self, Layout, Placement, Segment};
 use crate::tree::{self, Hardware};
-use crate::{Refusal, firmware};
+use crate::{Refusal, boards, firmware};
 
 pub(super) enum Firmware {
     Baton(Box<System>),
@@ -32,6 +32,10 @@ impl Firmware {
         let mut system = System::open(settings.manifest.as_deref(), settings.board).map_err(Refusal::of)?;
         for (name, path) in &settings.services {
             system.replace(name, path).map_err(Refusal::of)?;
+        }
+        // The card's controller does DMA, which nothing fences.
+        if boards::of(settings.board).boots_from_card && options.guest.disk.is_none() {
+            system.withhold("disk");
         }
         if options.emulator.control.is_some() || options.emulator.watch {
             system.add_loader().map_err(Refusal::of)?;

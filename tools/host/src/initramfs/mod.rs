@@ -59,6 +59,7 @@ pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -
             format!("input=terminal size='rows {rows} columns {columns}' resizer={}\n", resizer.unwrap_or_default())
         }
     };
+    settings += &format!("console=/dev/{}\n", boards::of(options.system.board).console.0);
     settings += &modules::add(&mut archive, options, has_ramdisk)?;
     let devices = &options.devices;
     if devices.attached().next().is_some() {

@@ -7,16 +7,21 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::options::RunOptions;
-use crate::payload::disk;
+use crate::payload::disk::{self, Extent};
 
 /// The start of a `-drive` argument for the user's disk, if there is one.
 pub(super) fn drive(options: &RunOptions, folder: &Path) -> Result<Option<Properties>> {
     let Some(image) = &options.guest.disk else { return Ok(None) };
-    let snapshot = if options.guest.keep_writes { "off" } else { "on" };
-    let card = disk::card(image, folder)?;
-    let drive =
-        Properties::new("format=vmdk").set("file.filename", card.descriptor).set("extents.0.driver", card.format);
-    Ok(Some(drive.set("snapshot", snapshot)))
+    joined_drive(options, &[Extent::of(image, folder)?], folder).map(Some)
+}
+
+/// The same for a card that is made of `extents`.
+pub(super) fn joined_drive(options: &RunOptions, extents: &[Extent], folder: &Path) -> Result<Properties> {
+    let mut drive = Properties::new("format=vmdk").set("file.filename", disk::join(extents, folder)?);
+    for (index, extent) in extents.iter().enumerate() {
+        drive = drive.set(&format!("extents.{index}.driver"), extent.format);
+    }
+    Ok(drive.set("snapshot", if options.guest.keep_writes { "off" } else { "on" }))
 }
 
 /// An argument of QEMU's that is a list of `key=value`, in which a value's commas are doubled.

@@ -3,6 +3,7 @@
 mod arguments;
 mod devices;
 mod interface;
+mod orangepi_pc;
 mod ve;
 mod virt;
 
@@ -18,7 +19,7 @@ use crate::options::RunOptions;
 pub use interface::Machine;
 pub(crate) use ve::MODEL_REPORT;
 
-const MACHINES: [&dyn Machine; 2] = [&ve::Ve, &virt::Virt];
+const MACHINES: [&dyn Machine; 3] = [&ve::Ve, &virt::Virt, &orangepi_pc::OrangePiPc];
 
 /// The machine that emulates `board`.
 pub fn of(board: &Board) -> &'static dyn Machine {
@@ -29,7 +30,7 @@ pub fn of(board: &Board) -> &'static dyn Machine {
 pub(crate) fn command(emulator: &Path, options: &RunOptions, image: &Image, folder: &Path) -> Result<Command> {
     let board = options.system.board;
     let mut qemu = Command::new(emulator);
-    let dram_mebibytes = board.dram.wrapping_neg() >> 20;
+    let dram_mebibytes = board.memory.dram_size >> 20;
     qemu.args(["-nodefaults", "-no-user-config", "-display", "none", "-m", &dram_mebibytes.to_string()]);
     qemu.args(["-serial", "chardev:console", "-serial", "chardev:log"]);
     if options.emulator.is_deterministic() {

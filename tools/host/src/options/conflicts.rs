@@ -5,8 +5,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use baton_hal::board::ORANGEPI_PC;
 
-use super::{Mode, Period, Policy, RunOptions, Topology};
+use super::{Mode, Period, Policy, RunOptions, Target, Topology};
 use crate::{boards, refuse};
 
 impl RunOptions {
@@ -43,8 +44,34 @@ impl RunOptions {
         if emulator.deterministic && emulator.is_timed() {
             refuse!("--deterministic counts one tick per instruction, and --timing does not; it is deterministic too");
         }
+        self.check_board()?;
         self.devices.check()?;
         self.check_outputs([&self.devices.screenshot, &emulator.report, &emulator.trace].into_iter().flatten())
+    }
+
+    /// Refuses what the board lacks.
+    fn check_board(&self) -> Result<()> {
+        let (system, guest, emulator) = (&self.system, &self.guest, &self.emulator);
+        let (board, facts) = (system.board, boards::of(system.board));
+        let (has_card, is_deaf) = (facts.boots_from_card, board.shares_uart());
+        let cores = format!("has {} cores in all", facts.most_cores);
+        let memory = format!("has {}M for the guest", board.memory.most_guest_ram >> 20);
+        let deaf = "has one UART, whose input is the guest's, so nothing can be sent to the firmware";
+        let rules = [
+            ("--cores", system.cores.total() > facts.most_cores, &*cores),
+            ("--memory", guest.memory.is_some_and(|size| size > board.memory.most_guest_ram), &memory),
+            ("--u-boot", !has_card && guest.u_boot.is_some(), "boots from no card; --bios runs U-Boot as the guest"),
+            ("--target a15", board.name == ORANGEPI_PC.name && system.target == Target::A15, "has only Cortex-A7s"),
+            ("--mode native", has_card && system.mode == Mode::Native, "has no boot ROM of ours"),
+            ("--bios", has_card && guest.bios.is_some(), "has no flash; --u-boot names the U-Boot that starts Baton"),
+            ("--share, --net or --display", has_card && self.devices.attached().next().is_some(), "has no virtio"),
+            ("--control", is_deaf && emulator.control.is_some(), deaf),
+            ("--watch", is_deaf && emulator.watch, deaf),
+        ];
+        match rules.iter().find(|(_, is_broken, _)| *is_broken) {
+            Some((option, _, fact)) => refuse!("{option}: --board {} {fact}", board.name),
+            None => Ok(()),
+        }
     }
 
     /// Refuses an output file that could not be written, that is one of the inputs, or that is named twice.
@@ -82,7 +109,12 @@ impl RunOptions {
         let single =
             [&guest.kernel, &guest.bios, &guest.initrd, &guest.dtb, &guest.disk, &self.system.manifest, profile];
         let services = self.system.services.iter().map(|(_, path)| path);
-        single.into_iter().flatten().chain(services).chain(guest.files.iter().map(|file| &file.host))
+        single
+            .into_iter()
+            .flatten()
+            .chain(&guest.u_boot)
+            .chain(services)
+            .chain(guest.files.iter().map(|file| &file.host))
     }
 }
 

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use baton_hal::board::{BOARDS, Board};
+use baton_hal::board::{BOARDS, Board, ORANGEPI_PC};
 use clap::{Args, Command, FromArgMatches};
 
 use crate::Refusal;
@@ -43,11 +43,12 @@ pub struct RunOptions {
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "System")]
 pub struct SystemOptions {
-    /// Our dual-cluster model, or a stock QEMU
+    /// Our dual-cluster model, or a machine of a stock QEMU
     #[arg(long, default_value = BOARDS[0].name, value_parser = board())]
     pub board: &'static Board,
-    /// Cores in the big and the LITTLE cluster, 1 to 4 each
+    /// Cores in the big and the LITTLE cluster, 1 to 4 each; 2+2 by default on orangepi-pc
     #[arg(long, value_name = "BIG+LITTLE", default_value = "4+4", allow_hyphen_values = true)]
+    #[arg(default_value_if("board", ORANGEPI_PC.name, "2+2"))]
     pub cores: Cores,
     /// How the guest uses the clusters
     #[arg(long, value_enum, default_value_t = Mode::Switch)]
@@ -64,8 +65,9 @@ pub struct SystemOptions {
     /// Where the guest starts
     #[arg(long, value_enum, value_name = "CLUSTER", default_value_t = Cluster::Big)]
     pub boot_cluster: Cluster,
-    /// Which core the guest is shown
+    /// Which core the guest is shown; only a7 on orangepi-pc
     #[arg(long, value_enum, value_name = "CORE", default_value_t = Target::A15)]
+    #[arg(default_value_if("board", ORANGEPI_PC.name, "a7"))]
     pub target: Target,
     /// What the guest is told of its CPUs in MP mode
     #[arg(long, value_enum, default_value_t = Topology::Uniform)]
@@ -94,6 +96,9 @@ pub struct GuestOptions {
     /// Start a boot loader from flash at address 0, in place of a kernel
     #[arg(long, value_name = "FILE", conflicts_with_all = ["kernel", "initrd", "exec", "packages", "files"])]
     pub bios: Option<PathBuf>,
+    /// The u-boot-sunxi-with-spl.bin for the card of orangepi-pc [default: Debian's for the NanoPi NEO]
+    #[arg(long, value_name = "FILE")]
+    pub u_boot: Option<PathBuf>,
     /// Where to load and enter a raw binary [default: the start of RAM + 0x8000]
     #[arg(long, value_name = "ADDRESS", value_parser = address, requires = "kernel")]
     pub load_address: Option<u32>,

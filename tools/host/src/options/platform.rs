@@ -34,6 +34,7 @@ impl RunOptions {
             tracing: self.emulator.trace.is_some(),
             ..Platform::DEFAULT
         };
+        let platform = if system.board.is_cut_by_others() { platform.polling_for_off() } else { platform };
         match system.effective_policy() {
             Policy::Frugal => platform.frugal(),
             Policy::Cpufreq => platform.cpufreq(),

@@ -13,7 +13,7 @@ use super::volume;
 use crate::Blame;
 use crate::progress::Step;
 
-const SECTOR: u64 = 512;
+pub(crate) const SECTOR: u64 = 512;
 /// The largest SDXC card.
 const LIMIT: u64 = 2 << 40;
 
@@ -103,45 +103,72 @@ fn unpack(format: Format, image: &Path, copy: &Path) -> Result<()> {
     Ok(output.flush()?)
 }
 
-fn card_size(image: u64) -> u64 {
-    match image.next_power_of_two().max(MIB) {
+/// A file, in a run's folder, that is a stretch of a card.
+pub(crate) struct Extent {
+    pub name: &'static str,
+    pub sectors: u64,
+    /// QEMU's name for its format.
+    pub format: &'static str,
+}
+
+impl Extent {
+    pub(crate) fn raw(name: &'static str, sectors: u64) -> Self {
+        Self { name, sectors, format: "raw" }
+    }
+
+    /// The user's `image`, linked or unpacked into `folder`.
+    pub(crate) fn of(image: &Path, folder: &Path) -> Result<Self> {
+        // The descriptor has no way to quote a name, so the image goes by a plain one.
+        let name = "disk.img";
+        let plain = folder.join(name);
+        let examine = || {
+            match Kind::of(image)? {
+                Kind::Compressed(format) => unpack(format, image, &plain)?,
+                _ => std::os::unix::fs::symlink(image.canonicalize()?, &plain)?,
+            }
+            let kind = Kind::of(&plain)?;
+            ensure!(!matches!(kind, Kind::Compressed(_)), "it is compressed twice over; unpack it first");
+            let format = if kind == Kind::Raw { "raw" } else { "qcow2" };
+            Ok(Self { name, sectors: kind.size(&plain)?.div_ceil(SECTOR), format })
+        };
+        examine().blame(image.display())
+    }
+
+    pub(crate) fn is_raw(&self) -> bool {
+        self.format == "raw"
+    }
+
+    /// Whether it is known to start with a partition table.
+    pub(crate) fn is_partitioned(&self, folder: &Path) -> Result<bool> {
+        let mut head = Vec::new();
+        open(&folder.join(self.name))?.take(volume::HEAD).read_to_end(&mut head)?;
+        Ok(volume::is_partitioned(&head) && !volume::is_file_system(&head))
+    }
+}
+
+fn sectors(extents: &[Extent]) -> u64 {
+    extents.iter().map(|extent| extent.sectors).sum()
+}
+
+/// The bytes of the smallest card that holds `extents`.
+pub(crate) fn card_size(extents: &[Extent]) -> u64 {
+    match (sectors(extents) * SECTOR).next_power_of_two().max(MIB) {
         // QEMU 7.2 describes a card of just this size wrongly, and the guest sees half of it.
         size if size == 2 << 30 => 4 << 30,
         size => size,
     }
 }
 
-/// A disk as QEMU can attach it.
-pub(crate) struct Card {
-    /// A VMDK descriptor, which joins the image to a sparse file of padding.
-    pub descriptor: PathBuf,
-    /// QEMU's name for the format of the image, which is the descriptor's first extent.
-    pub format: &'static str,
-}
-
-/// Makes the card for `image`, with its files in `folder`.
-pub(crate) fn card(image: &Path, folder: &Path) -> Result<Card> {
-    // The descriptor has no way to quote a name, so the image goes by a plain one.
-    let plain = folder.join("disk.img");
-    let examine = || {
-        match Kind::of(image)? {
-            Kind::Compressed(format) => unpack(format, image, &plain)?,
-            _ => std::os::unix::fs::symlink(image.canonicalize()?, &plain)?,
-        }
-        let kind = Kind::of(&plain)?;
-        ensure!(!matches!(kind, Kind::Compressed(_)), "it is compressed twice over; unpack it first");
-        Ok((kind, kind.size(&plain)?.div_ceil(SECTOR)))
-    };
-    let (kind, sectors) = examine().blame(image.display())?;
-    let padding = card_size(sectors * SECTOR) / SECTOR - sectors;
-    File::create(folder.join("padding.img"))?.set_len(padding * SECTOR)?;
+/// Writes a VMDK descriptor, which joins `extents` and a sparse file of padding into a card, and gives its path.
+pub(crate) fn join(extents: &[Extent], folder: &Path) -> Result<PathBuf> {
+    let padding = Extent::raw("padding.img", card_size(extents) / SECTOR - sectors(extents));
+    File::create(folder.join(padding.name))?.set_len(padding.sectors * SECTOR)?;
 
     let mut descriptor = "version=1\nCID=00000001\nparentCID=ffffffff\ncreateType=\"monolithicFlat\"\n".to_owned();
-    descriptor += &format!("RW {sectors} FLAT \"disk.img\" 0\n");
-    if padding > 0 {
-        descriptor += &format!("RW {padding} FLAT \"padding.img\" 0\n");
+    for Extent { name, sectors, .. } in extents.iter().chain([&padding]).filter(|extent| extent.sectors > 0) {
+        descriptor += &format!("RW {sectors} FLAT \"{name}\" 0\n");
     }
     let path = folder.join("card.vmdk");
     fs::write(&path, descriptor)?;
-    Ok(Card { descriptor: path, format: if kind == Kind::Raw { "raw" } else { "qcow2" } })
+    Ok(path)
 }

@@ -38,6 +38,7 @@ impl Layout {
         // Linux copies the initramfs into a file system that may fill only half of the RAM left free.
         let comfortable = |&size: &u32| u64::from(size) >= needed + 3 * initrd;
         let memory = guest.memory.or_else(|| DEFAULT_SIZES.into_iter().find(comfortable)).unwrap_or(MAX_GUEST_RAM);
+        let memory = memory.min(options.system.board.memory.most_guest_ram);
         let room = if kernel.is_linux { LOW_MEMORY.min(memory.into()) } else { memory.into() };
 
         let candidates = [above_kernel.max(PREFERRED_OFFSET), room.saturating_sub(TREE_ROOM + initrd) / MIB * MIB];

@@ -14,18 +14,18 @@ mod initrd;
 mod kernel;
 mod layout;
 mod segment;
+pub(crate) mod u_boot;
 mod uimage;
 mod volume;
 
 use std::path::Path;
 
 use anyhow::Result;
-use baton_hal::board::MAX_GUEST_RAM;
 use baton_unpack::Format;
 use dtoolkit::model::DeviceTree;
 
 use crate::options::{GuestOptions, RunOptions};
-use crate::{Blame, refuse, tree};
+use crate::{Blame, boards, refuse, tree};
 use bios::Bios;
 use bytes::MIB;
 pub(crate) use cpio::{is_cpio, links};
@@ -54,7 +54,7 @@ impl Payload {
     /// Reads and checks every file that `options` name. Any error is a refusal that names the file.
     pub fn load(options: &RunOptions) -> Result<Self> {
         let (board, guest) = (options.system.board, &options.guest);
-        let memory = u64::from(guest.memory.unwrap_or(MAX_GUEST_RAM));
+        let memory = u64::from(guest.memory.unwrap_or(board.memory.most_guest_ram));
 
         let parse = |bytes| Kernel::with_initrd(bytes, board.dram, guest.load_address);
         let (kernel, bundled) = guest.kernel.as_deref().map(|path| load(path, memory, parse)).transpose()?.unzip();
@@ -64,6 +64,7 @@ impl Payload {
         if let Some(path) = &guest.disk {
             disk::check(path, guest.keep_writes).blame(path.display())?;
         }
+        guest.u_boot.as_deref().map(read_u_boot).transpose()?;
         for file in &guest.files {
             open(&file.host).blame(file.host.display())?;
         }
@@ -76,7 +77,7 @@ impl Payload {
             (None, None) => Vec::new(),
         };
         // A guest that is given an initramfs is Linux, whether or not it looks like it.
-        let command_line = command_line(guest, is_linux || guest.needs_init() || is_cpio(&initrd))?;
+        let command_line = command_line(options, is_linux || guest.needs_init() || is_cpio(&initrd))?;
         if let Some(kernel) = &kernel {
             Layout::plan(options, kernel, initrd.len())?;
         }
@@ -122,17 +123,24 @@ pub(crate) fn bios(guest: &GuestOptions) -> Result<Option<Bios>> {
     guest.bios.as_deref().map(|path| load(path, bios::BANK.into(), Bios::parse)).transpose()
 }
 
+/// The U-Boot of a card.
+pub(crate) fn read_u_boot(path: &Path) -> Result<Vec<u8>> {
+    load(path, (u_boot::END - u_boot::START) as u64, u_boot::parse)
+}
+
 /// What an ELF file of our own loads.
 pub(crate) fn elf_segments(path: &Path) -> Result<Vec<Segment>> {
     load(path, u32::MAX.into(), |bytes| Ok(elf::Program::parse(&bytes)?.segments))
 }
 
-fn command_line(guest: &GuestOptions, is_linux: bool) -> Result<String> {
+fn command_line(options: &RunOptions, is_linux: bool) -> Result<String> {
+    let (guest, (uart, rate)) = (&options.guest, boards::of(options.system.board).console);
+    let console = format!("console={uart}{rate} earlycon");
     // With --exec, standard output is for the command. A panic or an oops still shows.
     let is_quiet = guest.exec.is_some();
     // Linux tests its ciphers for over a second at each boot. That is left out only where the user has had no say.
     let is_all_ours = guest.kernel.is_none() && guest.append.is_empty();
-    let ours = [(is_quiet, "loglevel=3"), (is_linux, "console=ttyAMA0 earlycon"), (is_all_ours, "cryptomgr.notests")];
+    let ours = [(is_quiet, "loglevel=3"), (is_linux, &console), (is_all_ours, "cryptomgr.notests")];
     let ours = ours.into_iter().filter_map(|(wanted, words)| wanted.then_some(words));
     let line = ours.chain(guest.append.iter().map(String::as_str)).collect::<Vec<_>>().join(" ");
     if line.len() > COMMAND_LINE_LIMIT {

@@ -6,10 +6,12 @@ mod gdb;
 mod missing;
 mod probe;
 mod process;
+mod qmp;
 mod records;
 mod remote;
 mod screen;
 mod session;
+mod shared_uart;
 mod signals;
 mod sinks;
 mod swaps;
@@ -33,14 +35,15 @@ use crate::options::RunOptions;
 use crate::report::Core;
 use crate::swap::control::Control;
 use crate::swap::watch::Watched;
-use crate::{Report, boards, machine};
+use crate::{Report, boards, machine, refuse};
 pub use end::End;
 use probe::Probe;
 use process::Process;
 pub use process::die_with_caller;
+use qmp::Qmp;
 use records::Records;
 use screen::Camera;
-use session::{Attachments, Finished, Session, Sink};
+use session::{Attachments, Finished, Session, Sink, Waiters};
 use sinks::{Captured, Standard};
 use swaps::Swaps;
 use terminal::{RawMode, Resizer};
@@ -102,6 +105,10 @@ pub fn watch(options: &RunOptions, on_line: &mut dyn FnMut(&str)) -> Result<Outc
 /// As [`capture`], with `follower` told how the run is going, and able to stop it. The firmware is asked for its
 /// counts as it runs, so even a deterministic run will not repeat exactly.
 pub fn steer(options: &RunOptions, follower: &mut dyn FnMut(Notice) -> ControlFlow<()>) -> Result<Outcome> {
+    let board = options.system.board;
+    if board.shares_uart() {
+        refuse!("--board {}: its one UART is the guest's, so the firmware cannot be asked for its counts", board.name);
+    }
     captured(options, Captured::new(follower, true))
 }
 
@@ -139,6 +146,8 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
     let (sender, events) = mpsc::sync_channel(256);
     let camera =
         options.devices.screenshot.as_ref().map(|file| Camera::attach(&mut qemu, file, &sender)).transpose()?;
+    let shares_uart = options.system.board.shares_uart();
+    let power_switch = shares_uart.then(|| Qmp::attach(&mut qemu, |_, _| {})).transpose()?;
     let (process, guest_input) = Process::start(qemu, &sender)?;
     if let Some(port) = options.devices.display {
         sink.message(&format!("the screen is at vnc://{}:{port}", Ipv4Addr::LOCALHOST));
@@ -152,12 +161,17 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
     }
 
     let (ready, wait_for_ready) = mpsc::channel();
+    let (booted, wait_for_boot) = mpsc::channel();
     let runs_command = options.guest.exec.is_some();
     let mut raw_mode = None;
     match input {
         Input::None => {}
         Input::Pipe => {
             thread::spawn(move || {
+                // The boot loader would swallow it.
+                if shares_uart {
+                    wait_for_boot.recv().map_err(io::Error::other)?;
+                }
                 terminal::forward_pipe(guest_input, has_init.then_some(wait_for_ready), runs_command)
             });
         }
@@ -170,7 +184,8 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
         }
     }
     let records = Records::new(&components, swaps.as_ref().map(|swaps| swaps.answers.clone()));
-    let session = Session::new(options, sink, process, records, Attachments { probe, resizer, camera }, ready);
+    let attachments = Attachments { probe, resizer, camera, power_switch };
+    let session = Session::new(options, sink, process, records, attachments, Waiters { booted, ready: Some(ready) });
     let mut finished = session.supervise(&events, &signals)?;
     drop(raw_mode);
 

@@ -9,8 +9,10 @@ use anyhow::{Result, bail};
 use super::console::{Console, Guest};
 use super::probe::Probe;
 use super::process::{Event, OUTPUTS, Process};
+use super::qmp::Qmp;
 use super::records::{Heard, Records};
 use super::screen::Camera;
+use super::shared_uart::{Part, SharedUart};
 use super::signals::Watch;
 use super::terminal::Resizer;
 use super::{End, terminal};
@@ -69,6 +71,16 @@ pub(super) struct Attachments<'a> {
     pub probe: Option<Probe<'a>>,
     pub resizer: Option<Resizer>,
     pub camera: Option<Camera>,
+    /// For an emulator that cannot turn itself off, or reset itself.
+    pub power_switch: Option<Qmp>,
+}
+
+/// Who holds the guest's input back.
+pub(super) struct Waiters {
+    /// Told when a boot loader has handed over.
+    pub booted: Sender<()>,
+    /// Told when init can take input.
+    pub ready: Option<Sender<()>>,
 }
 
 pub(super) struct Session<'a> {
@@ -79,8 +91,8 @@ pub(super) struct Session<'a> {
     records: Records<'a>,
     attachments: Attachments<'a>,
     cpus: Vec<String>,
-    /// Told when the guest can take input.
-    ready: Option<Sender<()>>,
+    shared_uart: Option<SharedUart>,
+    waiters: Waiters,
     stage: Stage,
     /// Why we stopped the emulator, if we did.
     verdict: Option<End>,
@@ -97,7 +109,7 @@ impl<'a> Session<'a> {
         process: Process,
         records: Records<'a>,
         attachments: Attachments<'a>,
-        ready: Sender<()>,
+        waiters: Waiters,
     ) -> Self {
         let now = Instant::now();
         Self {
@@ -108,7 +120,8 @@ impl<'a> Session<'a> {
             records,
             attachments,
             cpus: Vec::new(),
-            ready: Some(ready),
+            shared_uart: options.system.board.shares_uart().then(SharedUart::default),
+            waiters,
             stage: Stage::Running,
             verdict: None,
             started: now,
@@ -124,11 +137,14 @@ impl<'a> Session<'a> {
         while open > 0 {
             match events.recv_timeout(TICK) {
                 Ok(Event::Closed) => open -= 1,
-                Ok(Event::Console(bytes)) => self.guest_output(&bytes),
+                Ok(Event::Console(bytes)) => self.uart_output(&bytes),
                 Ok(Event::Firmware(line)) => self.firmware_output(&line),
                 Ok(Event::Emulator(line)) => self.emulator_output(line),
                 Ok(Event::ForPolicy(_)) if self.options.system.mode == Mode::Native => {
                     self.sink.message("there is no firmware to ask in --mode native");
+                }
+                Ok(Event::ForPolicy(_)) if self.shared_uart.is_some() => {
+                    self.sink.message("the firmware has no input on this board; use `bl` in the guest");
                 }
                 Ok(Event::ForPolicy(key)) => self.process.tell_firmware(key),
                 Ok(Event::Successor(service, elf)) => self.records.expect_successor(service, elf),
@@ -147,7 +163,8 @@ impl<'a> Session<'a> {
             }
             self.watch_clock();
         }
-        let _ = self.sink.console(&self.console.rest());
+        let held = self.shared_uart.as_mut().map(SharedUart::rest).unwrap_or_default();
+        let _ = self.sink.console(&[self.console.filter(&held), self.console.rest()].concat());
 
         let status = self.process.wait()?;
         if self.verdict.is_none() && !status.success() {
@@ -182,6 +199,22 @@ impl<'a> Session<'a> {
         }
     }
 
+    fn uart_output(&mut self, bytes: &[u8]) {
+        let Some(uart) = &mut self.shared_uart else { return self.guest_output(bytes) };
+        for part in uart.split(bytes) {
+            match part {
+                // Standard output is for the command. The text still shows among the last lines, if nothing follows.
+                Part::Loader(bytes) if self.options.guest.exec.is_some() => drop(self.console.filter(&bytes)),
+                Part::Loader(bytes) | Part::Guest(bytes) => self.guest_output(&bytes),
+                Part::Stuck => self.stop(End::Panic),
+                Part::Boot => _ = self.waiters.booted.send(()),
+                Part::Firmware(line) => self.firmware_output(&line),
+                Part::Off => self.attachments.power_switch.iter_mut().for_each(|qmp| qmp.execute("quit")),
+                Part::Reset => self.attachments.power_switch.iter_mut().for_each(|qmp| qmp.execute("system_reset")),
+            }
+        }
+    }
+
     fn guest_output(&mut self, bytes: &[u8]) {
         if self.sink.console(&self.console.filter(bytes)).is_err() {
             self.stop(End::Signal(libc::SIGPIPE as u8));
@@ -191,7 +224,7 @@ impl<'a> Session<'a> {
             self.stop(end);
         }
         match self.console.guest {
-            Guest::Ready => _ = self.ready.take().map(|ready| ready.send(())),
+            Guest::Ready => _ = self.waiters.ready.take().map(|ready| ready.send(())),
             Guest::Panicking => self.panicked = self.panicked.or(Some(Instant::now())),
             Guest::Panicked => self.stop(End::Panic),
             Guest::Booting => self.panicked = None,
@@ -213,7 +246,8 @@ impl<'a> Session<'a> {
     }
 
     fn emulator_output(&mut self, line: String) {
-        if !line.contains("terminating on signal") {
+        // The second is about a network port that is part of the board, and that we leave unplugged.
+        if !line.contains("terminating on signal") && !line.ends_with("has no peer") {
             self.sink.message(&line);
             self.emulator_errors.push(line);
         }
@@ -248,7 +282,7 @@ impl<'a> Session<'a> {
             return;
         }
         self.verdict = Some(why);
-        if self.sink.wants_report() && self.options.system.mode != Mode::Native {
+        if self.sink.wants_report() && self.options.system.mode != Mode::Native && self.shared_uart.is_none() {
             self.process.tell_firmware(ASK_COUNTS);
             self.stage = Stage::AwaitingCounts(Instant::now() + STOP_GRACE);
         } else {

@@ -9,7 +9,6 @@ pub mod watch;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use baton_hal::board::FIRMWARE_RAM;
 use baton_loader::frame::{CHECKSUM, Frame, MAX_DATA, MAX_ZEROS};
 use baton_loader::{INSTALLED, OK, READY};
 use baton_system::{Program, System};
@@ -49,7 +48,8 @@ impl Running {
         };
         let answer = send(Frame::Begin { service: index as u8, needs_state: self.system.needs_state(name) })?;
         let address = answer.strip_prefix(READY).and_then(|address| address.parse().ok());
-        let address = address.filter(|&address| FIRMWARE_RAM.contains(address)).context(answer)?;
+        let address =
+            address.filter(|&address| self.system.board().memory.firmware_ram.contains(address)).context(answer)?;
         for frame in frames(&self.system.link_bank(&program, address, self.memory).map_err(Refusal::of)?) {
             match send(frame)? {
                 answer if answer == OK => {}

@@ -13,6 +13,9 @@ const GIC_HANDLE: u32 = 1;
 const CLOCK_HANDLE: u32 = 2;
 const SUPPLY_HANDLE: u32 = 3;
 const TIMER_CLOCK_HANDLE: u32 = 4;
+const CARD_PLL_HANDLE: u32 = 5;
+const CARD_CLOCK_HANDLE: u32 = 6;
+const SLOW_CLOCK_HANDLE: u32 = 7;
 pub(super) const EDGE_RISING: u32 = 1;
 pub(super) const LEVEL_HIGH: u32 = 4;
 
@@ -56,10 +59,19 @@ pub(super) fn describe(board: &Board, hardware: &Hardware) -> DeviceTree {
             .with_flag("regulator-always-on")
             .with("phandle", SUPPLY_HANDLE),
     );
+    let has = |model| hardware.devices.iter().any(|device| device.model == model);
+    if has(Model::SunxiClocks) {
+        // U-Boot leaves PLL_PERIPH0 at this rate, and the card's bus clock running.
+        root.add_child(clock("pll-clock", 600_000_000, CARD_PLL_HANDLE));
+    }
+    if has(Model::SunxiRtc) {
+        root.add_child(clock("slow-clock", 32_768, SLOW_CLOCK_HANDLE));
+    }
     let devices = hardware.devices.iter().filter_map(device).chain(hardware.emulated.iter().map(emulated));
     devices.for_each(|device| root.add_child(device));
 
-    let uarts = hardware.devices.iter().filter(|device| device.model == Model::Pl011).enumerate();
+    let uarts =
+        hardware.devices.iter().filter(|device| matches!(device.model, Model::Pl011 | Model::Ns16550)).enumerate();
     let alias = |aliases: DeviceTreeNode, (number, uart): (usize, &Device)| {
         aliases.with(&format!("serial{number}"), format!("/serial@{:x}", uart.span.base))
     };
@@ -104,11 +116,43 @@ fn device(device: &Device) -> Option<DeviceTreeNode> {
             .with("max-frequency", 12_000_000u32)
             .with_flag("non-removable"),
         Model::VirtioMmio => named("virtio").with("compatible", "virtio,mmio").with_flag("dma-coherent"),
+        Model::Ns16550 => named("serial")
+            .with("compatible", "snps,dw-apb-uart")
+            .with("reg-shift", 2u32)
+            .with("reg-io-width", 4u32)
+            .with("clocks", CLOCK_HANDLE),
+        Model::SunxiMmc => named("mmc")
+            .with("compatible", "allwinner,sun7i-a20-mmc")
+            .with("clocks", [CLOCK_HANDLE, CARD_CLOCK_HANDLE, 0, CARD_CLOCK_HANDLE, 1, CARD_CLOCK_HANDLE, 2])
+            .with("clock-names", vec!["ahb", "mmc", "output", "sample"])
+            .with("vmmc-supply", SUPPLY_HANDLE)
+            .with("bus-width", 4u32)
+            .with_flag("non-removable"),
+        Model::SunxiClocks => return Some(card_clock(device)),
+        Model::SunxiRtc => named("rtc")
+            .with("compatible", "allwinner,sun8i-h3-rtc")
+            .with("clocks", SLOW_CLOCK_HANDLE)
+            .with("#clock-cells", 1u32)
+            .with("clock-output-names", vec!["osc32k", "osc32k-out", "iosc"]),
         Model::PowerGpio | Model::SystemRegisters | Model::Dcscb | Model::Cci400 | Model::Spc => return None,
+        Model::SunxiCpuConfig | Model::SunxiPrcm | Model::SunxiWatchdog => return None,
     };
     // The page holds the other transports too.
     let size = if device.model == Model::VirtioMmio { Virtio::STRIDE } else { device.span.size };
     Some(described.with("reg", [device.span.base, size]).with("interrupts", interrupts(device.interrupts, LEVEL_HIGH)))
+}
+
+/// The one register that divides the card's clock. Given the whole controller, Linux would turn off every clock that it
+/// knows no user of.
+fn card_clock(controller: &Device) -> DeviceTreeNode {
+    let register = controller.span.base + 0x88;
+    node(format!("clock@{register:x}"))
+        .with("compatible", "allwinner,sun4i-a10-mmc-clk")
+        .with("reg", [register, 4])
+        .with("#clock-cells", 1u32)
+        .with("clocks", [CLOCK_HANDLE, CARD_PLL_HANDLE])
+        .with("clock-output-names", vec!["mmc0", "mmc0_output", "mmc0_sample"])
+        .with("phandle", CARD_CLOCK_HANDLE)
 }
 
 fn emulated(device: &EmulatedDevice) -> DeviceTreeNode {

@@ -10,7 +10,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use baton_hal::board::{BOARDS, Board, MAX_GUEST_RAM};
+use baton_hal::board::{BOARDS, Board};
 use baton_host::{Blame, Refusal, firmware, options, refuse};
 use baton_system::System;
 use ipc::Platform;
@@ -55,7 +55,7 @@ pub fn run(args: &CheckArgs) -> Result<()> {
         system.replace(name, path).map_err(Refusal::of)?;
     }
     let programs = firmware::programs(&system)?;
-    system.link(&programs, &Platform::DEFAULT, MAX_GUEST_RAM).map_err(Refusal::of)?;
+    system.link(&programs, &Platform::DEFAULT, system.board().memory.most_guest_ram).map_err(Refusal::of)?;
 
     let holders = authority::holders(&system, &programs);
     if let Some(path) = &args.draw {

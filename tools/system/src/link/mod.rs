@@ -10,8 +10,8 @@ mod tables;
 
 use std::collections::BTreeMap;
 
-use baton_hal::board::{MAX_GUEST_RAM, Span};
-use baton_tables::{Capability, KERNEL_IMAGE, Lifecycle, TABLES, Tables, kernel_stack};
+use baton_hal::board::Span;
+use baton_tables::{Capability, KERNEL_IMAGE, Lifecycle, Setup, TABLES, Tables, kernel_stack, physical};
 use ipc::{CoreId, Kind, MAX_CORES, Platform, Rights, abi};
 use zerocopy::IntoBytes;
 
@@ -55,8 +55,9 @@ impl System {
                 .find(|program| program.name == name)
                 .ok_or_else(|| Error(format!("`{name}` has no program")))
         };
-        if guest_ram_size > MAX_GUEST_RAM || !guest_ram_size.is_multiple_of(PAGE) {
-            let (size, most) = (Size(guest_ram_size), Size(MAX_GUEST_RAM));
+        let most = self.board.memory.most_guest_ram;
+        if guest_ram_size > most || !guest_ram_size.is_multiple_of(PAGE) {
+            let (size, most) = (Size(guest_ram_size), Size(most));
             return Err(Error(format!("the guest cannot have {size}: its RAM is whole 4K pages, up to {most}")));
         }
         let mut linker = Linker::new(self, platform, guest_ram_size);
@@ -74,8 +75,12 @@ impl System {
             return Err(self.text.error(0..0, cause));
         }
         let overflows = self.overflows(platform).unwrap_or_default();
-        let page = [tables.as_bytes(), shares.as_bytes(), banks.as_bytes(), overflows.as_bytes()];
-        linker.ram.put(Segment::of(TABLES, &page.concat()));
+        let fills =
+            linker.ram.place_fills().ok_or_else(|| self.out_of_memory("the first values of their variables"))?;
+        let kernel = physical(self.board, KERNEL_IMAGE.base);
+        let setup = Setup { fills: fills.base, fills_end: fills.base + fills.size, kernel };
+        let page = [tables.as_bytes(), shares.as_bytes(), banks.as_bytes(), overflows.as_bytes(), setup.as_bytes()];
+        linker.ram.put(Segment::of(physical(self.board, TABLES), &page.concat()), false);
 
         let mut segments = secure::segments(program(crate::POWER)?, self.board, platform)?;
         segments.extend(linker.ram.into_segments());
@@ -100,7 +105,7 @@ impl Service {
 impl<'a> Linker<'a> {
     fn new(system: &'a System, platform: &'a Platform, guest_ram_size: u32) -> Self {
         let guest_ram = Span::new(system.board.dram, guest_ram_size);
-        Self { system, platform, guest_ram, ram: Ram::new(), regions: BTreeMap::new(), hyp: Map::default() }
+        Self { system, platform, guest_ram, ram: Ram::new(system.board), regions: BTreeMap::new(), hyp: Map::default() }
     }
 
     fn place_kernel(&mut self, kernel: &Program) -> Result<()> {
@@ -108,15 +113,21 @@ impl<'a> Linker<'a> {
         if kernel.entry != KERNEL_IMAGE.base {
             return Err(kernel.refusal(format!("its entry point is not {:#010x}", KERNEL_IMAGE.base)));
         }
+        let board = self.system.board;
+        let mut show = |span: Span, access| {
+            self.hyp.add(span.base, Span::new(physical(board, span.base), span.size), Memory::Normal, access);
+        };
         for load in &kernel.loads {
-            self.hyp.identity(load.pages(), Memory::Normal, Access::of(load));
-            self.ram.put(Segment { address: load.span.base, data: load.data.clone(), size: load.span.size });
+            let pages = load.pages();
+            show(pages, Access::of(load));
+            let segment = Segment { address: physical(board, pages.base), data: padded(load), size: pages.size };
+            self.ram.put(segment, load.writable);
         }
-        for core in (0..MAX_CORES).map(CoreId::from_index) {
-            self.hyp.identity(kernel_stack(core), Memory::Normal, Access::DATA);
-        }
-        let tables = Span::new(TABLES, (size_of::<Tables>() as u32).next_multiple_of(PAGE));
-        self.hyp.identity(tables, Memory::Normal, Access::CONSTANTS);
+        (0..MAX_CORES).for_each(|core| show(kernel_stack(CoreId::from_index(core)), Access::DATA));
+        show(Span::new(TABLES, (size_of::<Tables>() as u32).next_multiple_of(PAGE)), Access::CONSTANTS);
+        // The boot code turns the MMU on from there.
+        let boot_code = Span::new(physical(board, KERNEL_IMAGE.base), PAGE);
+        self.hyp.identity(boot_code, Memory::Normal, Access { execute: true, ..Access::CONSTANTS });
         // The kernel only fetches instructions from it. Were it cacheable, a core could fill lines speculatively while
         // the guest has its caches off, and the guest would find them stale when it turned them on.
         self.hyp.identity(self.guest_ram, Memory::Device, Access::CONSTANTS);
@@ -140,7 +151,7 @@ impl<'a> Linker<'a> {
                 }
                 Place::Fresh(size) => {
                     let cause = format!("does not fit in the {} of firmware RAM that is left", Size(self.ram.left()));
-                    let span = self.ram.allocate(Vec::new(), size).ok_or_else(|| error(cause))?;
+                    let span = self.ram.allocate(Vec::new(), size, true).ok_or_else(|| error(cause))?;
                     self.hyp.identity(span, Memory::Normal, Access::DATA);
                     span
                 }
@@ -163,19 +174,23 @@ impl<'a> Linker<'a> {
         let full = || self.system.out_of_memory(&format!("`{}`", service.name));
         let mut map = Map::default();
         let mut place = |address: u32, data: Vec<u8>, size: u32, access: Access| {
-            let span = self.ram.allocate(data, size).ok_or_else(full)?;
+            let span = self.ram.allocate(data, size, access.write).ok_or_else(full)?;
             map.add(address, span, Memory::Normal, access);
             Ok(span)
         };
         for load in &program.loads {
             let pages = load.pages();
-            let padding = vec![0; (load.span.base - pages.base) as usize];
-            place(pages.base, [padding.as_slice(), &load.data].concat(), pages.size, Access::of(load))?;
+            place(pages.base, padded(load), pages.size, Access::of(load))?;
         }
         place(abi::STACK_TOP - service.stack, Vec::new(), service.stack, Access::DATA)?;
         let page = place(abi::PAGE, Vec::new(), PAGE, Access::DATA)?;
         self.hyp.identity(page, Memory::Normal, Access::DATA);
         for capability in &capabilities {
+            // Some boards have devices among the addresses that a service may be linked at.
+            let span = Span::new(capability.base, capability.size);
+            if capability.kind == Kind::Device && program.loads.iter().any(|load| load.pages().overlaps(span)) {
+                return Err(program.refusal(format!("it is linked over its device at {:#010x}", span.base)));
+            }
             self.map_granted(capability, &capabilities, &mut map);
         }
 
@@ -242,6 +257,11 @@ fn can_start_guest(tables: &Tables) -> bool {
     let mut held =
         subscribers.filter_map(|owner| tables.services.get(usize::from(owner.0))).flat_map(|it| it.capabilities);
     held.any(|capability| capability.kind == Kind::Vcpu && capability.rights.allow(Rights::LOAD))
+}
+
+/// What `load` has from the start of its first page.
+fn padded(load: &Load) -> Vec<u8> {
+    [&vec![0; (load.span.base % PAGE) as usize][..], &load.data].concat()
 }
 
 fn covers(outer: Span, inner: Span) -> bool {

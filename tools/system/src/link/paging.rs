@@ -105,6 +105,6 @@ impl Map {
         }
         let tables = root.translation().as_bytes();
         let size = tables.len() as u32;
-        ram.allocate(tables, size).map(|span| span.base)
+        ram.allocate(tables, size, false).map(|span| span.base)
     }
 }

@@ -41,7 +41,7 @@ impl Linker<'_> {
             cpu_interface: board.gic.cpu,
             virtual_control: board.gic.hypervisor,
             tubes: board.tubes.filter(|_| self.platform.tracing).unwrap_or(0),
-            console_irq: board.log_uart.interrupts[0] as u8,
+            console_irq: board.own_uart().map_or(0, |uart| uart.interrupts[0] as u8),
             console_owner: Owner::NOBODY,
             guest_irq_owner: Owner::NOBODY,
             service_count: system.services.len() as u8,
@@ -95,7 +95,7 @@ impl Linker<'_> {
         let board = self.system.board;
         let grants = || self.system.services.iter().flat_map(|service| &service.grants);
         let is_held = |name| grants().any(|grant| grant.kind == Kind::Device && grant.target.name() == Some(name));
-        let withheld = board.devices.iter().filter(|device| is_held(device.name)).chain([&board.log_uart]);
+        let withheld = board.devices.iter().filter(|device| is_held(device.name)).chain(board.own_uart());
 
         let mut words = [u32::MAX; MAX_IRQS / 32];
         words[0] = IrqId::VIRTUAL_TIMER.bit() | IrqId::PHYSICAL_TIMER.bit();

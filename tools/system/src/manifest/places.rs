@@ -1,6 +1,6 @@
 //! Addresses: the guest's devices, emulated devices and memory regions, and what they must keep clear of.
 
-use baton_hal::board::{BOARDS, Board, Device, FIRMWARE_RAM, MAX_GUEST_RAM, SECURE_RAM, SECURE_ROM, Span};
+use baton_hal::board::{BOARDS, Board, Device, Span};
 use ipc::MAX_IRQS;
 
 use super::syntax::{Emulated, Memory, Name};
@@ -34,7 +34,7 @@ fn firmware_devices(board: &Board) -> Vec<(&'static str, Span)> {
         ("gic-virtual-cpu", Span::new(board.gic.virtual_cpu, 2 * PAGE)),
     ];
     devices.extend(board.tubes.map(|base| ("tubes", Span::new(base, PAGE))));
-    devices.extend(board.power_devices.iter().chain([&board.log_uart]).map(|device| (device.name, device.span)));
+    devices.extend(board.power_devices.iter().chain(board.own_uart()).map(|device| (device.name, device.span)));
     devices
 }
 
@@ -100,8 +100,8 @@ impl Reader<'_> {
             }
         };
         let span = self.span(&name, base, size, base_at.clone())?;
-        let in_guest_ram =
-            span.base >= self.board.dram && span.end() <= Span::new(self.board.dram, MAX_GUEST_RAM).end();
+        let in_guest_ram = span.base >= self.board.dram
+            && span.end() <= Span::new(self.board.dram, self.board.memory.most_guest_ram).end();
         let cause = format!("`{name}` is not in the guest's RAM, which starts at {:#010x}", self.board.dram);
         self.text.require(in_guest_ram, base_at.clone(), cause)?;
         for other in earlier {
@@ -120,7 +120,7 @@ impl Reader<'_> {
             self.span(&name, u64::from(*device.base.get_ref()), self.pages(&device.size)?, device.base.span())?;
         let real = places.guest_devices.iter().map(|device| (device.name, device.span));
         let emulated = places.emulated.iter().map(|device| (device.name.as_str(), device.span));
-        let ram = (GUEST_RAM, Span::new(self.board.dram, self.board.dram.wrapping_neg()));
+        let ram = (GUEST_RAM, Span::new(self.board.dram, self.board.memory.dram_size));
         if let Some((other, _)) = real.chain(emulated).chain([ram]).find(|(_, theirs)| theirs.overlaps(span)) {
             return Err(self.text.error(device.base.span(), format!("`{name}` overlaps `{other}`")));
         }
@@ -154,8 +154,10 @@ impl Reader<'_> {
         self.text.require(fits, at.clone(), format!("{} from {base:#x} runs past 4G", Size(size)))?;
         let span = Span::new(base as u32, size);
         self.text.require(span.base.is_multiple_of(PAGE), at.clone(), format!("{base:#x} is not a multiple of 4K"))?;
-        let memory = [("kernel memory", FIRMWARE_RAM), ("secure memory", SECURE_ROM), ("secure memory", SECURE_RAM)];
-        match memory.into_iter().chain(firmware_devices(self.board)).find(|(_, ours)| ours.overlaps(span)) {
+        let ours = self.board.memory;
+        let secure = [ours.secure_rom, ours.secure_ram].map(|span| ("secure memory", span));
+        let memory = [("kernel memory", ours.firmware_ram)].into_iter().chain(secure);
+        match memory.chain(firmware_devices(self.board)).find(|(_, ours)| ours.overlaps(span)) {
             Some((what, ours)) => {
                 let cause = format!("`{name}` overlaps {what} at {:#010x}, which nobody can be granted", ours.base);
                 Err(self.text.error(at, cause))

@@ -1,6 +1,5 @@
 //! Each service's program, budgets and fault policy, and the order in which the services start.
 
-use baton_hal::board::FIRMWARE_RAM;
 use baton_tables::{MAX_SERVICES, OnFault};
 
 use super::Reader;
@@ -53,8 +52,8 @@ impl Reader<'_> {
 
         let (memory, stack, time) =
             (self.pages(&service.memory)?, self.pages(&service.stack)?, *service.time_ms.get_ref());
-        let cause = format!("all the firmware together has {}", Size(FIRMWARE_RAM.size));
-        self.text.require(memory < FIRMWARE_RAM.size, service.memory.span(), cause)?;
+        let cause = format!("all the firmware together has {}", Size(self.board.memory.firmware_ram.size));
+        self.text.require(memory < self.board.memory.firmware_ram.size, service.memory.span(), cause)?;
         let cause = format!("the stack is part of the service's `memory`, and must be less than its {}", Size(memory));
         self.text.require(stack < memory, service.stack.span(), cause)?;
         let cause = format!("`time-ms` is from 1 to {MAX_TIME_MS}");

@@ -1,6 +1,8 @@
 //! Every address space in full, as an ARMv7 table walk sees it.
 
-use baton_hal::board::{BOARDS, FIRMWARE_RAM, VE};
+use std::collections::BTreeSet;
+
+use baton_hal::board::{BOARDS, FIRMWARE_RAM, ORANGEPI_PC, VE};
 use baton_system::System;
 use baton_tables::{KERNEL_IMAGE, TABLES, kernel_stack};
 use ipc::{CoreId, Kind, MAX_CORES, Need, Rights, abi};
@@ -145,6 +147,36 @@ fn the_kernel_can_run_only_its_code_and_its_stacks_have_guards() {
     expected
         .extend(system.services().iter().map(|service| identity(image.service(&service.name).page, 0x1000, HYP_DATA)));
     assert_eq!(mapped(&image, image.tables().hyp_map), expected);
+}
+
+#[test]
+fn the_kernel_sees_itself_at_one_address_wherever_it_is() {
+    let image = link(&System::open(None, &ORANGEPI_PC).unwrap(), &[]).unwrap();
+    let (map, home) = (mapped(&image, image.tables().hyp_map), ORANGEPI_PC.memory.firmware_ram.base);
+    let code =
+        Vec::from_iter(map.iter().filter(|it| it.attributes & XN == 0).map(|it| (it.address, it.physical, it.size)));
+    assert_eq!(code, [(home, home, 0x1000), (KERNEL_IMAGE.base, home, 0x1000)]);
+    for range in map {
+        let shift = if FIRMWARE_RAM.contains(range.address) { FIRMWARE_RAM.base - home } else { 0 };
+        assert_eq!(range.address - shift, range.physical);
+    }
+}
+
+#[test]
+fn a_cold_boot_makes_all_the_firmwares_writable_memory_but_the_kernels_stacks() {
+    for board in BOARDS {
+        let system = open_on(board, include_str!("version-1.toml")).unwrap();
+        let image = link(&system, &[]).unwrap();
+        let mut writable = mapped(&image, image.tables().hyp_map);
+        writable.retain(|range| range.attributes == HYP_DATA && range.size != kernel_stack(CoreId::default()).size);
+        for service in system.services() {
+            writable.extend(mapped(&image, image.service(&service.name).map).iter().filter(|it| it.attributes == DATA));
+        }
+        let pages = |base: u32, size: u32| (base..base + size).step_by(0x1000);
+        let writable = writable.iter().flat_map(|range| pages(range.physical, range.size));
+        let writable = BTreeSet::from_iter(writable.filter(|&page| board.memory.firmware_ram.contains(page)));
+        assert_eq!(writable, image.filled().iter().flat_map(|it| pages(it.address, it.size)).collect());
+    }
 }
 
 #[test]

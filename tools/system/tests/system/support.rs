@@ -5,11 +5,11 @@ use std::path::Path;
 
 use baton_hal::board::{Board, VE};
 use baton_system::{Program, Segment, System};
-use baton_tables::{KERNEL_IMAGE, TABLES, Tables};
+use baton_tables::{Fill, KERNEL_IMAGE, SETUP, Setup, TABLES, Tables, physical};
 use ipc::abi::{self, Header};
 use ipc::{Need, Platform};
 use object::elf::{EM_ARM, ET_EXEC, PF_R, PF_W, PF_X, PT_LOAD, SHT_PROGBITS, SHT_STRTAB};
-use zerocopy::{IntoBytes, TryFromBytes};
+use zerocopy::{FromBytes, IntoBytes, TryFromBytes};
 
 pub const GUEST_RAM: u32 = 512 << 20;
 
@@ -69,7 +69,7 @@ impl Elf {
     pub fn secure(board: &Board) -> Self {
         let header =
             [&Header::SECURE_MAGIC, abi::VERSION.as_bytes(), format!("{:\0<8}", board.name).as_bytes()].concat();
-        Self::at(0, header)
+        Self::at(board.memory.secure_rom.base, header)
     }
 
     pub fn bytes(&self) -> Vec<u8> {
@@ -116,15 +116,30 @@ pub fn link(system: &System, given: &[(&str, &[u8])]) -> Result<Image, String> {
         programs.push(program(name, &given.map_or(made_up.bytes(), |(_, bytes)| bytes.to_vec()))?);
     }
     let segments = system.link(&programs, &Platform::DEFAULT, GUEST_RAM).map_err(tidy)?;
+    let loaded = Image(segments, system.board());
+    let mut segments = [loaded.0.clone(), loaded.filled()].concat();
+    segments.sort_by_key(|segment| segment.address);
     let disjoint = segments.windows(2).all(|pair| pair[0].address + pair[0].size <= pair[1].address);
     assert!(disjoint && segments.iter().all(|segment| segment.data.len() <= segment.size as usize));
-    Ok(Image(segments))
+    Ok(Image(segments, system.board()))
 }
 
+/// Memory as it is after a cold boot.
 #[derive(Debug)]
-pub struct Image(Vec<Segment>);
+pub struct Image(Vec<Segment>, &'static Board);
 
 impl Image {
+    /// The part that the boot code makes, and that is not loaded.
+    pub fn filled(&self) -> Vec<Segment> {
+        let setup = Setup::read_from_bytes(&self.read(physical(self.1, SETUP), size_of::<Setup>())).unwrap();
+        let list = self.read(setup.fills, (setup.fills_end - setup.fills) as usize);
+        let fill = |Fill { address, source, copied, zeroed }| {
+            assert!((address | source | copied | zeroed).is_multiple_of(Fill::UNIT));
+            Segment { address, data: self.read(source, copied as usize), size: copied + zeroed }
+        };
+        list.chunks(size_of::<Fill>()).map(|bytes| fill(Fill::read_from_bytes(bytes).unwrap())).collect()
+    }
+
     pub fn read(&self, address: u32, length: usize) -> Vec<u8> {
         let segment = self.0.iter().find(|segment| address.wrapping_sub(segment.address) < segment.size).unwrap();
         let stored = segment.data.iter().copied().chain(std::iter::repeat(0));
@@ -132,7 +147,7 @@ impl Image {
     }
 
     pub fn tables(&self) -> Tables {
-        Tables::try_read_from_bytes(&self.read(TABLES, size_of::<Tables>())).unwrap()
+        Tables::try_read_from_bytes(&self.read(physical(self.1, TABLES), size_of::<Tables>())).unwrap()
     }
 
     pub fn service(&self, name: &str) -> baton_tables::Service {

@@ -17,9 +17,9 @@ pub const SETTLE: u32 = 2_000;
 /// The ticks for which an interrupt may linger after its line has dropped, if the guest takes no trap.
 const LINGER: u64 = 8_192;
 
-/// The first of 32 shared interrupts that no device uses.
+/// The first of 32 shared interrupts that no device uses. From 128 up, some boards have their cores' PMUs.
 pub fn spare() -> u32 {
-    gic::lines().min(256) - 32
+    gic::lines().min(128) - 32
 }
 
 /// Sets up a spare interrupt as an edge for this CPU.
@@ -30,12 +30,11 @@ pub fn enable_spare(index: u32, priority: u8) -> u32 {
 
 /// Raises or drops the console's interrupt, a level, by unmasking "ready to transmit".
 pub fn drive_uart(on: bool) {
-    const INTERRUPT_MASK: u32 = 0x38;
-    machine().uart.inspect(|(uart, _)| uart.write(INTERRUPT_MASK, u32::from(on) << 5));
+    baton_bare::console::interrupt_when_ready(on);
 }
 
 pub fn uart_interrupt() -> u32 {
-    machine().uart.expect("the console is not a PL011").1
+    machine().uart.expect("the console is not a UART").1
 }
 
 /// Quiets the shared interrupts that cases use.

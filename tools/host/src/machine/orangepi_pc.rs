@@ -1,0 +1,33 @@
+//! A stock QEMU's `orangepi-pc` machine. It is given a card and nothing else.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::Result;
+use baton_hal::board::{Board, ORANGEPI_PC};
+
+use super::arguments::joined_drive;
+use super::interface::Machine;
+use crate::image::Image;
+use crate::options::RunOptions;
+use crate::{card, emulator};
+
+pub(super) struct OrangePiPc;
+
+impl Machine for OrangePiPc {
+    fn board(&self) -> &'static Board {
+        &ORANGEPI_PC
+    }
+
+    fn emulator(&self) -> Result<PathBuf> {
+        emulator::stock()
+    }
+
+    fn configure(&self, qemu: &mut Command, options: &RunOptions, image: &Image, folder: &Path) -> Result<()> {
+        // QEMU's counter would otherwise not run at the chip's rate.
+        qemu.args(["-M", "orangepi-pc", "-cpu", &format!("cortex-a7,cntfrq={}", ORANGEPI_PC.counter_frequency)]);
+        let drive = joined_drive(options, &card::parts(options, image, folder)?, folder)?;
+        qemu.arg("-drive").arg(drive.set("if", "sd").finish());
+        Ok(())
+    }
+}
