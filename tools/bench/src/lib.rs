@@ -17,6 +17,7 @@ mod swap;
 mod switches;
 mod symbols;
 mod traps;
+mod wall;
 
 use std::fs;
 use std::path::PathBuf;
@@ -82,7 +83,7 @@ enum Part {
     Swap,
     /// The firmware's share of Linux's instructions
     Share,
-    /// The wall time of a Linux boot, which is the one figure that does not repeat
+    /// The wall time of a Linux boot against a plain QEMU's, which does not repeat
     Wall,
 }
 
@@ -102,7 +103,7 @@ struct Figures {
     growth: Option<Vec<growth::Growth>>,
     swap_pause: Option<u64>,
     share: Option<linux::Shares>,
-    wall: Option<linux::Wall>,
+    wall: Option<wall::Wall>,
 }
 
 impl BenchArgs {
@@ -132,7 +133,7 @@ impl BenchArgs {
             growth: self.wants(Part::Growth).then(|| growth::measure(rig)).transpose()?,
             swap_pause: self.wants(Part::Swap).then(|| swap::measure(rig)).transpose()?,
             share: self.wants(Part::Share).then(|| linux::shares(rig)).transpose()?,
-            wall: self.wants(Part::Wall).then(linux::wall).transpose()?,
+            wall: self.wants(Part::Wall).then(wall::measure).transpose()?,
         })
     }
 }

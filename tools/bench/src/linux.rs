@@ -4,8 +4,6 @@ use std::collections::BTreeMap;
 use std::io::BufRead;
 
 use anyhow::{Context, Result};
-use baton_host::RunOptions;
-use baton_host::progress::Step;
 use baton_lab::batch;
 use baton_lab::table::fraction;
 use serde::Serialize;
@@ -14,8 +12,6 @@ use crate::meter::{self, Kind, Mark};
 use crate::rig::{self, Rig};
 
 const WORKLOAD: &str = "cd /tmp && stress-ng --quiet --timeout 10 --pipe 1 --fork 1 --timer 1 --timer-freq 1000";
-/// Boots in each mode, of which the median counts.
-const BOOTS: usize = 5;
 
 /// Departures from the guest of one kind, and the firmware's instructions until it ran again.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -96,24 +92,12 @@ pub(crate) struct Shares {
     pub workload: Share,
 }
 
-/// Seconds from the emulator's start until it has powered off.
-#[derive(Serialize)]
-pub(crate) struct Wall {
-    pub switching: f64,
-    pub native: f64,
-}
-
-fn running(words: &str, command: &str) -> Result<RunOptions> {
-    let mut options = rig::options(words)?;
-    options.guest.exec = Some(command.into());
-    Ok(options)
-}
-
 pub(crate) fn shares(rig: &Rig) -> Result<Shares> {
     let loaded = |runs| ("--package stress-ng", batch::gated(WORKLOAD, runs));
     let runs = [loaded(true), loaded(false), ("", "true".to_owned())];
     let [with, without, boot] = batch::each_of("Linux", runs, |(words, command)| {
-        let mut options = running(words, command)?;
+        let mut options = rig::options(words)?;
+        options.guest.exec = Some(command.into());
         // Named, the kernel unpacks itself and tests its ciphers, as it would on a board.
         options.guest.kernel = Some(baton_host::linux::kernel()?);
         let init = baton_host::sources::root()?.join("tools/bench/init");
@@ -121,19 +105,6 @@ pub(crate) fn shares(rig: &Rig) -> Result<Shares> {
         Share::read(meter::record(options, &[rig.hand_over])?.0, rig.hand_over)
     })?;
     Ok(Shares { boot, workload: with.less(&without) })
-}
-
-/// One boot at a time, and the modes in turn, so that other load on the host falls on both alike.
-pub(crate) fn wall() -> Result<Wall> {
-    let _step = Step::start(format!("Timing {BOOTS} boots in each mode"));
-    let mut seconds = [Vec::new(), Vec::new()];
-    for _ in 0..BOOTS {
-        for (words, seconds) in ["", "--mode native"].into_iter().zip(&mut seconds) {
-            seconds.push(batch::run_cleanly(&running(words, "true")?)?.elapsed.as_secs_f64());
-        }
-    }
-    let [switching, native] = seconds.map(|mut seconds| *seconds.select_nth_unstable_by(BOOTS / 2, f64::total_cmp).1);
-    Ok(Wall { switching, native })
 }
 
 #[cfg(test)]

@@ -174,8 +174,9 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
         targets.push(share("Its share of pipe, fork and timer load", &shares.workload, 0.8));
     }
     if let Some(wall) = &figures.wall {
-        let target = Target::new("Wall time of a Linux boot", Unit::Seconds, vec![wall.switching]);
-        targets.push(target.against("native", Some(vec![wall.native]), (3, 2)));
+        let target = Target::new("Wall time of a Linux boot", Unit::Seconds, vec![wall.whole]);
+        let target = Target { no_hypervisor: vec![wall.plain_helped], ..target };
+        targets.push(target.against("QEMU", Some(vec![wall.plain]), (1, 2)));
     }
     targets
 }
