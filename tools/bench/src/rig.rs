@@ -17,8 +17,8 @@ pub(crate) const TIMEOUT_SECONDS: u64 = 1200;
 /// Cores take turns an instruction at a time. One that waits for a lock is then charged for all of its wait, and none
 /// is charged for another's catching up.
 pub(crate) const LOCKSTEP: &str = "--model quantum=1";
-/// Modelled time, for every run that counts cycles.
-pub(crate) const TIMED: &str = "--timing";
+/// Modelled time, with a price on instruction misses too, for every run that counts cycles.
+pub(crate) const TIMED: &str = "--timing --model fetches=2";
 
 /// What the payload runs on.
 #[derive(Clone, Copy, Debug)]

@@ -150,7 +150,9 @@ fn take_interrupts(mut own: impl FnMut()) {
 fn burst(random: &mut Random, aim: Aim) {
     let kind = random.word();
     (0..=random.below(LONGEST_BURST)).for_each(|_| trap(kind, aim));
-    gic::acknowledge().map(gic::end);
+    if let Some(acknowledged) = gic::acknowledge() {
+        gic::end(acknowledged);
+    }
 }
 
 /// One trap, of a kind that `choice` picks. Those that have a target are aimed at the measured CPU.

@@ -13,15 +13,18 @@ fn instructions(path: &Value, levels: &[&str]) -> u64 {
 #[test]
 fn the_counter_the_meter_and_the_profile_agree() {
     const FIRMWARE: [&str; 3] = ["kernel", "services", "secure"];
-    let run = baton(["bench", "--only", "traps,switches", "--profile", "--json"]).run();
+    let run = baton(["bench", "--only", "traps,xen,switches", "--profile", "--json"]).run();
     let results: Value = serde_json::from_str(&run.expect_status(0).stdout).unwrap();
     expect_version_1("bench", &results);
-    let (traps, switches) = (&results["figures"]["traps"], &results["figures"]["switches"]);
+    let figures = &results["figures"];
+    let (traps, switches) = (&figures["traps"], &figures["switches"]);
     for cluster in 0..2 {
-        for (operation, ticks) in traps["baton"][cluster].as_object().unwrap() {
-            let path = &traps["paths"][cluster][operation];
-            let metered = instructions(path, &FIRMWARE) + instructions(path, &["guest"]);
-            assert!(metered.abs_diff(ticks.as_u64().unwrap()) <= 2, "{operation}: {ticks} ticks, but {path}");
+        for (ticks, paths) in [(&traps["baton"], &traps["paths"]), (&figures["xen"], &figures["xen_paths"])] {
+            for (operation, ticks) in ticks[cluster].as_object().unwrap() {
+                let path = &paths[cluster][operation];
+                let metered = instructions(path, &FIRMWARE) + instructions(path, &["guest"]);
+                assert!(metered.abs_diff(ticks.as_u64().unwrap()) <= 2, "{operation}: {ticks} ticks, but {path}");
+            }
         }
         assert_eq!(traps["native"][cluster]["distributor-read"], 3, "a load, a subtraction and a branch");
         assert!(instructions(&traps["paths"][cluster]["psci-version"], &["services"]) > 0);
@@ -33,4 +36,23 @@ fn the_counter_the_meter_and_the_profile_agree() {
     }
     let targets = results["targets"].as_array().unwrap();
     assert!(targets.iter().any(|target| target["met"] == true) && targets.iter().all(|target| target["met"] != false));
+}
+
+#[test]
+#[ignore = "slow"]
+fn cycles_follow_the_profile_and_a_delay_is_at_least_a_blackout() {
+    let run = baton(["bench", "--only", "switches,cycles,delay", "--json"]).run();
+    let results: Value = serde_json::from_str(&run.expect_status(0).stdout).unwrap();
+    let figures = &results["figures"];
+
+    // On big, a device's load takes L2's 21 cycles less L1's 3 extra, and 50 ns at 1.2 GHz. Two instructions follow.
+    let read = |prices: &str| figures["cycles"][prices]["native"][0]["distributor-read"].as_u64().unwrap();
+    assert_eq!([read("traps"), read("traps_stalls_doubled"), read("traps_doubled")], [18 + 60 + 2, 18 + 120 + 2, 143]);
+
+    let blackout = instructions(&figures["switches"]["blackout"][0], &["kernel"]);
+    assert!(figures["cycles"]["blackout"][0].as_u64().unwrap() > 2 * blackout, "cold caches and stalls cost nothing");
+    for run in figures["delay"].as_array().unwrap() {
+        assert!(run["switches"].as_u64().unwrap() > 5 && run["hotplugs"].as_u64().unwrap() > 5, "{run}");
+        assert!(run["worst"].as_u64().unwrap() >= blackout, "{run}");
+    }
 }
