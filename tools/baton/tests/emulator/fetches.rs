@@ -11,10 +11,14 @@ const DCCMVAC: [u32; 4] = [0, 7, 10, 1];
 const ICIALLUIS: [u32; 4] = [0, 7, 1, 0];
 
 fn rewriter(folder: &Path, clean: u8, invalidate: u8) -> PathBuf {
+    let steps = format!(".equ CLEAN, {clean}\n.equ INVALIDATE, {invalidate}\n");
+    assemble(folder, &(steps + include_str!("fetches/rewrite.s")))
+}
+
+fn assemble(folder: &Path, source: &str) -> PathBuf {
     let execute = |command: &mut Command| assert!(command.current_dir(folder).status().unwrap().success());
-    std::fs::write(folder.join("guest.s"), include_str!("fetches/rewrite.s")).unwrap();
-    let steps = [format!("--defsym=CLEAN={clean}"), format!("--defsym=INVALIDATE={invalidate}")];
-    execute(Command::new("arm-linux-gnueabihf-as").args(steps).args(["guest.s", "-o", "guest.o"]));
+    std::fs::write(folder.join("guest.s"), source).unwrap();
+    execute(Command::new("arm-linux-gnueabihf-as").args(["guest.s", "-o", "guest.o"]));
     execute(Command::new("arm-linux-gnueabihf-ld").args(["-n", "-Ttext=0x80100000", "guest.o", "-o", "guest"]));
     folder.join("guest")
 }
@@ -51,27 +55,26 @@ fn fetches_cost_modelled_time_only_on_request() {
     assert!(unseen == seen && seen < priced, "{unseen} {seen} {priced}");
 }
 
-/// The kinds of violation when a service is replaced until a bank has had a second tenant.
-fn swaps(kernel: Option<Cut>) -> Vec<String> {
+/// The kinds of violation when a service is replaced `count` times. From the third, a bank has had a tenant before.
+fn swaps(count: u64, kernel: Option<Cut>) -> Vec<String> {
     let folder = scratch();
     let (socket, report) = (folder.path().join("control"), folder.path().join("report.json"));
-    let mut run = checked(&example("baton-bare", "bench"))
-        .args(["--append=mode=endless", "--log-level=info", "--control"])
-        .arg(&socket);
+    let sleeper = assemble(folder.path(), ".arch armv7ve\n.global _start\n_start: wfi\nb _start\n");
+    let mut run = checked(&sleeper).args(["--log-level=info", "--control"]).arg(&socket);
     let patched = kernel.map(|cut| Patched::new("baton-kernel", "kernel", cut));
     if let Some(patched) = &patched {
         run = patched.in_place(run);
     }
     let mut live = Live::start(run.arg("--report").arg(&report));
     live.expect("the guest starts");
-    for _ in 0..3 {
+    for _ in 0..count {
         let swap = baton(["service", "swap", "policy"]).arg(example("baton-policy", "policy"));
         swap.arg("--control").arg(&socket).run().expect_status(0);
     }
     live.send("\x01x");
     live.wait();
     let report: Report = serde_json::from_slice(&std::fs::read(report).unwrap()).unwrap();
-    assert_eq!(report.swaps["policy"], 3);
+    assert_eq!(report.swaps["policy"], count);
     let mut kinds = Vec::from_iter(report.violations.iter().map(|it| it["kind"].as_str().unwrap().to_owned()));
     kinds.dedup();
     kinds
@@ -79,7 +82,7 @@ fn swaps(kernel: Option<Cut>) -> Vec<String> {
 
 #[test]
 fn a_live_swap_needs_the_kernels_clean_and_its_invalidation() {
-    assert_eq!(swaps(None), [""; 0]);
-    assert!(swaps(Some(Cut::Writes(DCCMVAC))).contains(&"code-not-cleaned".to_owned()));
-    assert_eq!(swaps(Some(Cut::Writes(ICIALLUIS))), ["code-not-invalidated"]);
+    assert_eq!(swaps(3, None), [""; 0]);
+    assert!(swaps(1, Some(Cut::Writes(DCCMVAC))).contains(&"code-not-cleaned".to_owned()));
+    assert_eq!(swaps(3, Some(Cut::Writes(ICIALLUIS))), ["code-not-invalidated"]);
 }

@@ -30,7 +30,10 @@ fn on_the_model(cores: &str, cpus: usize) {
     let run = linux_switches(cores, cpus, "ve");
     // Linux looks for ACTLR.IBE on each CPU, whichever cluster that is on at the time.
     assert_eq!(run.stdout.matches("Spectre v2: using ICIALLU workaround").count(), cpus, "{run}");
-    assert!(run.stdout.contains("\nMitigation: ") && !run.stdout.to_lowercase().contains("vulnerable"), "{run}");
+    assert!(
+        run.stdout.contains("\nMitigation: Multiple") && !run.stdout.to_lowercase().contains("vulnerable"),
+        "{run}"
+    );
     let report = run.report();
     assert_eq!(
         report.cores.iter().map(|core| core.midr).collect::<Vec<_>>(),
