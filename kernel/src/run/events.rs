@@ -32,7 +32,9 @@ impl Core {
         self.payer = None;
         // The clock is exact, but it also runs while the core is paused.
         let at_most = (u64::from(self.watchdog.ticks().wrapping_sub(ticks)) + 1).wrapping_mul(manifest::ticks_per_ms());
-        if self.shared.shares.charge(core, owner, start, now().wrapping_sub(start).min(at_most)) {
+        let spent = now().wrapping_sub(start).min(at_most);
+        self.timer.owe(if self.vcpu.loaded().is_some() { spent } else { 0 });
+        if self.shared.shares.charge(core, owner, start, spent) {
             let (console, name) = (&self.shared.console, manifest::name(owner));
             console.line(format_args!("WARN kernel: {name} is throttled, as it has used up its share of a core"));
         }
@@ -41,8 +43,7 @@ impl Core {
 
     /// Whether `service` has used up its share of this core. If so, `work` is done when it may run again.
     pub(super) fn defer_if_throttled(&mut self, service: Owner, work: Work) -> bool {
-        let until = self.shared.shares.throttled_until(self.work.core(), service);
-        until.inspect(|&until| self.work.defer(work, until)).is_some()
+        self.work.defer(work, self.shared.shares.throttled_until(self.work.core(), service))
     }
 
     /// Keeps interrupts out until the service has returned, and counts its time from now.
@@ -72,10 +73,11 @@ impl Core {
         }
     }
 
-    /// Runs each service that has asked to be run here. One that is throttled waits, and `work` comes back for it.
+    /// Runs each service that has asked to be run here. One that is throttled waits, and `work` comes back for it. So
+    /// does one that asks during the guest's respite.
     pub(super) fn notify(&mut self, notifications: &Notifications, work: Work) {
         for service in notifications.take() {
-            if self.defer_if_throttled(service, work) {
+            if self.defer_if_throttled(service, work) || self.work.defer(work, self.timer.respite()) {
                 notifications.add(service);
             } else {
                 self.send(service, Event::Notified);

@@ -94,7 +94,7 @@ impl Core {
 
     /// Takes the timer back from the watchdog, and lets interrupts in.
     pub(super) fn unmask(&mut self) {
-        self.timer.arm();
+        self.timer.repay();
         self.gic.unmask(self.vcpu.loaded().is_some());
     }
 }

@@ -103,13 +103,11 @@ impl Core {
         while let Some(work) = self.work.pop() {
             self.perform(work);
         }
-        match self.vcpu.runnable(&self.interface) {
-            Some(vcpu) => self.run_guest(vcpu),
-            None => {
-                cpu::wfi();
-                self.take_interrupt(self.vcpu.loaded());
-            }
+        if let Some(vcpu) = self.vcpu.runnable(&self.interface) {
+            return self.run_guest(vcpu);
         }
+        cpu::wfi();
+        self.take_interrupt(self.vcpu.loaded());
     }
 
     /// Anything that changes whether or where the vCPU runs leaves work, so this loop tests nothing else.

@@ -4,6 +4,7 @@ use super::*;
 use crate::partition::{Activation, Supervisor, SystemCall};
 use crate::syscall::*;
 use ipc::abi::Operation::*;
+use ipc::protocol::secure::*;
 
 impl Supervisor for Core {
     fn origin(&self) -> ipc::Origin {
@@ -33,7 +34,7 @@ impl Supervisor for Core {
             IrqTrigger => interrupt::set_edge(gic, triggers, range, arguments(call)?),
             IrqRaise => interrupt::raise(gic, range, arguments(call)?),
 
-            Now => timer::now(),
+            Now => Ok(now()),
             SetTimer => timer::set(deadlines, work, caller.service(), arguments(call)?),
             NotifyCore => timer::notify_core(work, caller.service(), arguments(call)?),
             NotifyVcpu => timer::notify_vcpu(vcpus, work, caller.service(), arguments(call)?),
@@ -68,15 +69,15 @@ impl Supervisor for Core {
             MapLines => cache::map_lines(controls, arguments(call)?),
             CleanLevel => self.timed(&|| cache::clean_level(arguments(call)?)),
 
-            Release => power::release(arguments(call)?),
-            IsOff => power::is_off(arguments(call)?),
+            Release => power::ask(SMC_SEC_SAVE, arguments(call)?),
+            IsOff => power::ask(SMC_SEC_IS_OFF, arguments(call)?),
             Shutdown => power::shut_down(work, shutdown_requester, caller.service()),
             SystemOff => console.system_off(),
             SystemReset => console.system_reset(),
 
-            LevelRating => frequency::rating(range, arguments(call)?),
-            LevelRead => frequency::level(range, arguments(call)?),
-            LevelWrite => frequency::set_level(range, arguments(call)?),
+            LevelRating => frequency::forward(range, SMC_SEC_LEVEL_RATING, call.registers),
+            LevelRead => frequency::forward(range, SMC_SEC_LEVEL_READ, call.registers),
+            LevelWrite => frequency::forward(range, SMC_SEC_LEVEL_WRITE, call.registers),
 
             SpareBank => loader::spare_bank(partitions, arguments(call)?),
             BankWrite => loader::write(partitions, &caller.page().bytes(), arguments(call)?),

@@ -34,7 +34,7 @@ impl Mailboxes {
 /// What one core must do before the guest runs again, and its way to the others.
 pub struct WorkQueue {
     pending: u32,
-    /// What is waiting for a service that is throttled, and when the first such may run again.
+    /// What has been put aside, and when the first of it is due.
     deferred: (u32, u64),
     core: CoreId,
     mailboxes: &'static Mailboxes,
@@ -66,10 +66,12 @@ impl WorkQueue {
         first
     }
 
-    /// Puts `work` aside, to be [resumed](Self::resume) at `until`.
-    pub fn defer(&mut self, work: Work, until: u64) {
+    /// Puts `work` aside if there is a time `until` which it must wait, to be [resumed](Self::resume) then.
+    pub fn defer(&mut self, work: Work, until: Option<u64>) -> bool {
+        let Some(until) = until else { return false };
         self.deferred = (self.deferred.0 | work.bit(), self.deferred.1.min(until));
         self.add(Work::Rearm);
+        true
     }
 
     pub fn deferred_until(&self) -> u64 {

@@ -3,14 +3,11 @@
 
 use super::*;
 use baton_hal::cpu;
-use ipc::protocol::secure::{OK, SMC_SEC_IS_OFF, SMC_SEC_SAVE};
+use ipc::protocol::secure::OK;
 
-pub fn release(core: CoreId) -> Outcome {
-    Ok((cpu::smc(SMC_SEC_SAVE, [core.index() as u32, 0, 0]) == OK).into())
-}
-
-pub fn is_off(core: CoreId) -> Outcome {
-    Ok((cpu::smc(SMC_SEC_IS_OFF, [core.index() as u32, 0, 0]) == OK).into())
+/// Makes the secure call `function` about `core`, and gives whether it succeeded.
+pub fn ask(function: u32, core: CoreId) -> Outcome {
+    Ok((cpu::smc(function, [core.index() as u32, 0, 0]) == OK).into())
 }
 
 /// The core goes down once the caller has returned. `requester` is who hears if it cannot.

@@ -1,12 +1,7 @@
-//! `Timer`: the counter, the caller's one deadline, and being run somewhere else.
+//! `Timer`: the caller's one deadline, and being run somewhere else.
 
 use super::*;
 use crate::time::Deadlines;
-use baton_hal::registers;
-
-pub fn now() -> Outcome {
-    Ok(registers::now())
-}
 
 #[inline(never)]
 pub fn set(deadlines: &Deadlines, work: &mut WorkQueue, caller: Owner, (low, high): (u32, u32)) -> Outcome {

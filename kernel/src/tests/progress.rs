@@ -1,6 +1,7 @@
 //! No service takes more than its budget for an event, or more than its share of a core.
 
 use super::system::*;
+use crate::time::SHORTLY;
 use baton_tables::{Capability, Owner, Share};
 use ipc::abi::Operation::*;
 use ipc::{Event, IrqId, Kind, Loan};
@@ -49,6 +50,34 @@ fn every_way_to_be_run_again_is_held_to_the_share() {
         assert!(part.abs_diff(100 - u64::from(share)) <= 1, "the guest has {part}% beside {again:?}");
         assert_eq!((times_named(), faults()), (1, vec![]));
     }
+}
+
+#[test]
+fn the_guest_runs_between_two_deadlines_however_large_the_share() {
+    let mut manifest = Manifest::new();
+    let hog = hog(&mut manifest, &[], &[SET_TIMER, Step::Compute(4 * SHORTLY)]);
+    manifest.shares[usize::from(hog.0)] = Share::percent(100);
+    manifest.boot().run_for(BIG[0], 400 * SHORTLY);
+    let (served, guests) = (events(hog).len(), board(|board| board.guest_ticks) / SHORTLY);
+    assert!((45..=55).contains(&served) && guests > 180, "{served} events, and {guests} of 400 for the guest");
+}
+
+#[test]
+fn a_notification_waits_until_the_guest_has_had_its_respite_from_the_last() {
+    let mut manifest = Manifest::new();
+    let service = manifest.service("eager", &[timer()], |event| match event {
+        Event::Key(_) => vec![Step::Compute(SHORTLY)],
+        Event::Hypercall(_) => vec![Step::Invoke(NotifyVcpu, 0, [0; 3])],
+        _ => vec![],
+    });
+    (manifest.tables.console_owner, manifest.tables.immediates[0]) = (service, route(1, 1, service));
+    let mut system = manifest.boot();
+    system.press(BIG[0], b'x');
+    system.hvc(1, &[]);
+    let is_notified = || events(service).contains(&(BIG[0], Event::Notified));
+    assert!(!is_notified());
+    system.run_for(BIG[0], 2 * SHORTLY);
+    assert!(is_notified());
 }
 
 #[test]

@@ -10,6 +10,6 @@ pub use {deadlines::Deadlines, shares::Shares, timer::Timer, watchdog::Watchdog}
 
 /// A time that the counter does not reach.
 const NEVER: u64 = u64::MAX;
-/// The ticks to a poll, and the least to a service's deadline. Some tens of microseconds: soon to a guest that waits,
-/// and yet many times what the interrupt costs.
-const SHORTLY: u64 = 4096;
+/// The ticks to a poll, and the least to a service's deadline or a respite. Some tens of microseconds: soon
+/// to a guest that waits, and yet many times what the interrupt costs.
+pub(crate) const SHORTLY: u64 = 4096;

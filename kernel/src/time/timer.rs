@@ -16,10 +16,14 @@ pub struct Timer {
     alarm: u64,
     /// Whether the hardware is set for a poll instead.
     polling: bool,
+    /// The ticks that the guest has lost since it last ran, to events that it did not ask for.
+    owed: u64,
+    /// Until when it is left to run in return. Other cores could otherwise keep this one from its guest for ever.
+    respite: u64,
 }
 
 impl Timer {
-    pub const IDLE: Self = Self { deadline: NEVER, alarm: NEVER, polling: false };
+    pub const IDLE: Self = Self { deadline: NEVER, alarm: NEVER, polling: false, owed: 0, respite: 0 };
 
     pub fn is_polling(&self) -> bool {
         self.polling
@@ -46,12 +50,29 @@ impl Timer {
         self.arm();
     }
 
+    pub fn owe(&mut self, ticks: u64) {
+        self.owed = self.owed.wrapping_add(ticks);
+    }
+
+    /// Arms it, after starting a respite if the guest is owed one. That is about as long as what it lost, within limits.
+    pub fn repay(&mut self) {
+        if let owed @ 1.. = core::mem::take(&mut self.owed) {
+            self.respite = now().wrapping_add(owed.clamp(SHORTLY, 8 * SHORTLY));
+        }
+        self.arm();
+    }
+
+    /// When the respite ends, if there is one. No deadline or notification is served before.
+    pub fn respite(&self) -> Option<u64> {
+        Some(self.respite).filter(|&end| end > now())
+    }
+
     /// Starts the next heartbeat, and sets the hardware to the first thing that this core is waiting for.
     #[inline(never)]
     pub fn arm(&mut self) {
         const ENABLED: u32 = 1;
         let heartbeat = now().wrapping_add((tables().platform.counter_frequency / HEARTBEATS).into());
-        self.alarm = heartbeat.min(self.deadline);
+        self.alarm = heartbeat.min(self.deadline.max(self.respite));
         self.set_polling(self.polling);
         CNTHP_CTL.write(ENABLED);
     }

@@ -19,8 +19,8 @@ struct Pass {
     wanted: Set<CoreId>,
     /// When to look again, if nothing happens first.
     alarm: u64,
-    /// A pass releases one core at most, and that one's first pass the next. So no guest stands still for them all.
-    has_released: bool,
+    /// A pass asks for one core at most, and that one's first pass the next. So no guest stands still for them all.
+    has_asked: bool,
 }
 
 impl Pass {
@@ -32,7 +32,7 @@ impl Pass {
 impl ContextManager {
     #[inline(never)]
     pub(crate) fn reconcile(&mut self, kernel: &mut impl Kernel, here: CoreId, now: u64) {
-        let mut pass = Pass { here, now, wanted: Set::<CoreId>::EMPTY, alarm: u64::MAX, has_released: false };
+        let mut pass = Pass { here, now, wanted: Set::<CoreId>::EMPTY, alarm: u64::MAX, has_asked: false };
         while let Some((core, mut patience)) = self.survey {
             if self.wait_for(kernel, &mut pass, core, &mut patience) {
                 self.survey = Some((core, patience));
@@ -65,7 +65,7 @@ impl ContextManager {
                 pass.wanted.insert(core);
                 TIMER.notify_core(kernel, core);
             }
-            Core::Off { .. } if pass.has_released => pass.wanted.insert(core),
+            Core::Off { .. } if pass.has_asked => pass.wanted.insert(core),
             _ => {
                 let mut patience = self.vcpus[id.index()].patience;
                 if self.wait_for(kernel, pass, core, &mut patience) {
@@ -92,10 +92,13 @@ impl ContextManager {
         pass.look_again(next_look);
         pass.wanted.insert(core);
         match &mut self.cores[core.index()] {
-            state @ Core::Off { .. } => match POWER.release(kernel, core) {
-                true => (*state, pass.has_released) = (Core::Released, true),
-                false => pass.look_again(pass.now + RETRY_TICKS),
-            },
+            state @ Core::Off { .. } => {
+                pass.has_asked = true;
+                match POWER.release(kernel, core) {
+                    true => *state = Core::Released,
+                    false => pass.look_again(pass.now + RETRY_TICKS),
+                }
+            }
             state => state.hurry(),
         }
         true
