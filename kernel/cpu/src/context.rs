@@ -99,20 +99,21 @@ const CYCLE_FILTER: u32 = 31;
 const OS_LOCKED: u32 = 1 << 1;
 const OS_LOCK_KEY: u32 = 0xC5AC_CE55;
 
-/// The registers of a vCPU that is on no core.
+/// The registers of a vCPU that is on no core. Each cache line of it costs a move two misses, so what is seldom used is last.
 #[derive(FromZeros)]
+#[repr(C)]
 pub struct Context {
-    banked: Banked,
+    vfp: Vfp,
     system: System,
     timers: Timers,
+    banked: Banked,
     monitors: Monitors,
-    counters: [Counter; MAX_COUNTERS],
     cycle_filter: u32,
     debug: Debug,
     os_lock: u32,
     /// HCR.VA.
     abort: u32,
-    vfp: Vfp,
+    counters: [Counter; MAX_COUNTERS],
 }
 
 impl Context {
@@ -142,6 +143,7 @@ impl Context {
 
         self.monitors.capture();
         for (index, counter) in (0..).zip(&mut self.counters).take(counters) {
+            core::hint::cold_path();
             select_counter(index);
             *counter = Counter { event: PMXEVTYPER.read(), count: PMXEVCNTR.read() };
         }

@@ -13,11 +13,12 @@ use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use ipc::{MAX_VCPUS, VcpuId, VcpuStatus};
 
 /// All of a vCPU, between its capture and its load.
+#[repr(C)]
 pub(super) struct Saved {
     pub guest: Guest,
-    pub context: Context,
     pub interface: SavedInterface,
     pub standby: bool,
+    pub context: Context,
 }
 
 const _: () = assert!(size_of::<Saved>() <= 1024, "a vCPU's context is at most 1 KiB");
