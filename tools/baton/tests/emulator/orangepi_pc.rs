@@ -71,11 +71,12 @@ fn a_plain_qemu_boots_the_card_that_image_wrote() {
     assert!(places.is_sorted(), "{console}");
 }
 
-/// Writes Debian's U-Boot into `folder`, with the word of its banner changed.
-fn own_u_boot(folder: &Path) -> PathBuf {
+/// Writes Debian's U-Boot into `folder`, with the start of each `text` changed to `new`.
+fn own_u_boot(folder: &Path, text: &str, new: &str) -> PathBuf {
     let mut bytes = card::u_boot(&RunOptions::default()).unwrap();
-    let banner = bytes.windows(20).rposition(|text| text == b"Allwinner Technology").unwrap();
-    bytes[banner..][..9].copy_from_slice(b"Our own..");
+    while let Some(place) = bytes.windows(text.len()).position(|window| window == text.as_bytes()) {
+        bytes[place..][..new.len()].copy_from_slice(new.as_bytes());
+    }
     fs::write(folder.join("own.bin"), bytes).unwrap();
     folder.join("own.bin")
 }
@@ -83,7 +84,8 @@ fn own_u_boot(folder: &Path) -> PathBuf {
 #[test]
 fn run_gives_the_emulator_the_same_bytes_and_nothing_else() {
     let folder = scratch();
-    let (guest, u_boot) = (example("baton-bare", "alternate"), own_u_boot(folder.path()));
+    let (guest, u_boot) =
+        (example("baton-bare", "alternate"), own_u_boot(folder.path(), "Allwinner Technology", "Our own.."));
     fs::write(folder.path().join("root"), [7; 4096]).unwrap();
     let with_options = |subcommand| {
         let options = [subcommand, BOARD, "--switch-every=never", "--append=rounds=4 patience=120000", "--disk=root"];
@@ -101,6 +103,25 @@ fn run_gives_the_emulator_the_same_bytes_and_nothing_else() {
     let extents = descriptor.lines().filter_map(|line| line.strip_prefix("RW ")?.split('"').nth(1));
     let card = Vec::from_iter(extents.map(|name| fs::read(kept.join(name)).unwrap())).concat();
     assert!(card == fs::read(folder.path().join("sd.img")).unwrap());
+}
+
+fn alternate_with(u_boot: &Path) -> Run {
+    let run =
+        baton(["run", BOARD, "--switch-every=never", "--append=rounds=2 patience=120000", "--u-boot"]).arg(u_boot);
+    run.arg("--kernel").arg(example("baton-bare", "alternate")).run()
+}
+
+#[test]
+fn a_u_boot_that_ignores_our_settings_finds_the_script_by_itself() {
+    let run = alternate_with(&own_u_boot(scratch().path(), "uboot.env", "other"));
+    expect_pass(&run);
+    assert!(run.stdout.contains("Found U-Boot script"), "{run}");
+}
+
+#[test]
+fn a_u_boot_that_cannot_start_the_firmware_ends_the_run() {
+    let run = alternate_with(&own_u_boot(scratch().path(), "bootm\0", "x"));
+    assert!(run.expect_status(4).stderr.contains("U-Boot gave up"), "{run}");
 }
 
 #[test]

@@ -206,7 +206,10 @@ impl<'a> Session<'a> {
                 // Standard output is for the command. The text still shows among the last lines, if nothing follows.
                 Part::Loader(bytes) if self.options.guest.exec.is_some() => drop(self.console.filter(&bytes)),
                 Part::Loader(bytes) | Part::Guest(bytes) => self.guest_output(&bytes),
-                Part::Stuck => self.stop(End::Panic),
+                Part::Stuck => {
+                    self.sink.message("U-Boot gave up before it had started the firmware");
+                    self.stop(End::Panic);
+                }
                 Part::Boot => _ = self.waiters.booted.send(()),
                 Part::Firmware(line) => self.firmware_output(&line),
                 Part::Off => self.attachments.power_switch.iter_mut().for_each(|qmp| qmp.execute("quit")),
