@@ -11,7 +11,6 @@ use baton_host::cache::{self, Key};
 use baton_host::progress::{self, Step};
 use baton_host::run::{self, End};
 use baton_host::{Outcome, RunOptions, apt};
-use baton_lab::batch;
 
 use crate::meter::{self, Cost, Level, Log, Mark, Measure, Span};
 use crate::rig::{self, LOCKSTEP, TIMED};
@@ -38,7 +37,7 @@ const CPSIE_I: u32 = 0xF108_0080;
 const SEV: u32 = 0xE320_F004;
 
 /// The shortest window with interrupts off on leaving each cluster, counted as a blackout is: in instructions, and
-/// from another run in cycles.
+/// in cycles. With longer turns, the inbound core could pass its gate and run on before the mark.
 pub(crate) fn measure() -> Result<([Cost; 2], [u64; 2])> {
     let folder = kernel()?;
     let linux = Symbols::open(&folder.join("vmlinux"), Level::Secure)?;
@@ -49,17 +48,16 @@ pub(crate) fn measure() -> Result<([Cost; 2], [u64; 2])> {
         linux.instruction("bL_switcher_thread", CPSIE_I)?,
     ];
     let (tree, gate) = (device_tree(&folder)?, linux.mark("mcpm_entry_gated")?.address - VIRTUAL_OFFSET);
-    let runs: [(_, Measure); 2] =
-        [(String::new(), Cost::instructions), (format!("{TIMED} {LOCKSTEP}"), |cost| cost.cycles)];
-    let [counted, timed]: [[Cost; 2]; 2] = batch::each_of("Linux's switcher", runs, |(words, unit)| {
-        let mut options = rig::options(&format!("--mode native --cores 1+1 {words}"))?;
-        (options.guest.kernel, options.guest.dtb) = (Some(folder.join("Image")), Some(tree.clone()));
-        options.guest.exec = Some(WORKLOAD.into());
-        let log = record(options, &marks, gate)?;
-        let shortest = |cluster| windows(&log, marks, cluster).min_by_key(|&cost| unit(cost));
-        shortest(0).zip(shortest(1)).map(Into::into).context("Linux did not switch both ways")
-    })?;
-    Ok((counted, timed.map(|cost| cost.cycles)))
+    let mut options = rig::options(&format!("--mode native --cores 1+1 {TIMED} {LOCKSTEP}"))?;
+    (options.guest.kernel, options.guest.dtb) = (Some(folder.join("Image")), Some(tree));
+    options.guest.exec = Some(WORKLOAD.into());
+    let _step = Step::start("Running Linux's switcher");
+    let log = record(options, &marks, gate)?;
+    let shortest = |unit: Measure| {
+        let from = |cluster| windows(&log, marks, cluster).min_by_key(|&cost| unit(cost));
+        from(0).zip(from(1)).map(<[Cost; 2]>::from).context("Linux did not switch both ways")
+    };
+    Ok((shortest(Cost::instructions)?, shortest(|cost| cost.cycles)?.map(|cost| cost.cycles)))
 }
 
 /// As [`Log::record`], but one violation is allowed. The inbound core polls its gate uncached, at `gate`, so it may look
