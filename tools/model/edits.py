@@ -77,6 +77,7 @@ EDITS = [
     first(OP_HELPER, "HELPER(yield)", "baton_hook_yield(env_cpu(env));"),
     Edit(TRANSLATE, "trans_WFE", SINGLE_THREADED, "true"),
     Edit(TRANSLATE, "trans_YIELD", SINGLE_THREADED, "true"),
+    first(TRANSLATE, "disas_arm_insn", "baton_gen_relax(insn);"),
 
     # Under -icount the board alone decides which core runs and when time jumps, and power-off is immediate.
     before(ROUND_ROBIN, "rr_cpu_thread_fn", "rr_start_kick_timer();", "if (icount_enabled()) { baton_schedule(); }"),
@@ -164,6 +165,10 @@ EDITS = [
     after(JUMP_CACHE, None, "} array[TB_JMP_CACHE_SIZE];", "unsigned long used[TB_JMP_CACHE_SIZE / BITS_PER_LONG];"),
     before(JUMP_CACHE, "tb_jmp_cache_set", "#else", "set_bit(hash, jc->used);"),
     before("accel/tcg/translate-all.c", "tcg_flush_jmp_cache", "for (int i = 0;", CLEAR_USED_JUMPS),
+
+    # Baton always traps c15, which must not slow Linux's many reads of its thread registers.
+    before(TRANSLATE, "do_coproc_insn", "gen_helper_access_check_cp_reg(", "TCGLabel *allowed = baton_gen_hstr_test(ri);"),
+    after(TRANSLATE, "do_coproc_insn", "tcg_constant_i32(isread));", "if (allowed) { gen_set_label(allowed); }"),
 
     # A PMU that is off has nothing to do at an exception.
     *(first(HELPER, f"pmu_{when}_el_change", RETURN_IF_PMU_OFF) for when in ("pre", "post")),

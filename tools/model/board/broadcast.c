@@ -45,6 +45,12 @@ bool baton_hook_defer_broadcast(CPUState *cs, uint32_t page)
     return true;
 }
 
+/* The core is spinning, and the one that it waits for may have no host core to run on. */
+void HELPER(baton_relax)(void)
+{
+    sched_yield();
+}
+
 void HELPER(baton_dsb)(CPUARMState *env)
 {
     Core *core = core_of_env(env);

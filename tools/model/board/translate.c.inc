@@ -100,6 +100,34 @@ static void baton_gen_hint(uint32_t instruction)
     }
 }
 
+/* With the workaround for erratum 754327, which Debian has on, Linux spins on a DMB and NOPs instead of a YIELD. */
+static void baton_gen_relax(uint32_t instruction)
+{
+    static const uint32_t dmb_ish = 0xf57ff05b, nop = 0xe320f000;
+    static __thread uint32_t previous;
+
+    if (previous == dmb_ish && instruction == nop && qemu_tcg_mttcg_enabled()) {
+        gen_helper_baton_relax();
+    }
+    previous = instruction;
+}
+
+/* Once HSTR traps any register, QEMU calls a helper to check every one. This jumps to the result if HSTR allows it. */
+static TCGLabel *baton_gen_hstr_test(const ARMCPRegInfo *ri)
+{
+    TCGLabel *allowed = NULL;
+
+    if (!ri->accessfn) {
+        TCGv_i32 hstr = load_cpu_offset(offsetoflow32(CPUARMState, cp15.hstr_el2));
+
+        allowed = gen_new_label();
+        tcg_gen_andi_i32(hstr, hstr, 1 << (ri->type & ARM_CP_64BIT ? ri->crm : ri->crn));
+        tcg_gen_brcondi_i32(TCG_COND_EQ, hstr, 0, allowed);
+        tcg_temp_free_i32(hstr);
+    }
+    return allowed;
+}
+
 static void baton_gen_dsb(void)
 {
     if (qemu_tcg_mttcg_enabled()) {
