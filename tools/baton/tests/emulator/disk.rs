@@ -270,16 +270,14 @@ fn debians_own_kernel_and_initramfs_run_a_command_in_the_root() {
         package.display()
     );
     shell(folder.path(), &script);
+    // Debian's default has these among some hundreds of modules, which take the guest a quarter of an hour to copy.
     let make = "export PATH=/usr/sbin:/usr/bin:/sbin:/bin; version=$(uname -r); depmod $version; ldconfig
-        mount -t tmpfs none /var/tmp; mkinitramfs -c gzip -o /share/initrd.img $version";
+        cd /etc/initramfs-tools; echo MODULES=list >> initramfs.conf
+        printf '%s\\n' mmc_block armmmci virtio_mmio virtio_blk ext4 > modules
+        mkinitramfs -c gzip -o /share/initrd.img $version";
     let options =
         ["--board=virt", "--mode=mp", "--disk=tools.img", "--append=root=/dev/vda", "--share=.", "--share-writable"];
-    linux("1+1", make)
-        .args(options)
-        .args(["--memory=1G", "--timeout", "3000"])
-        .current_dir(&folder)
-        .run()
-        .expect_status(0);
+    linux("1+1", make).args(options).arg("--memory=1G").current_dir(&folder).run().expect_status(0);
 
     root_disk(folder.path(), 8 * MIB, 0);
     for (board, root) in [("ve", "--append=root=/dev/mmcblk0"), ("virt", "--append=root=/dev/vda")] {
