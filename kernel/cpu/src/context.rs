@@ -11,19 +11,21 @@ use zerocopy::FromZeros;
 /// A Cortex-A15 has six event counters, and a Cortex-A7 four.
 pub const MAX_COUNTERS: usize = 6;
 
-/// Declares a group of registers that are simply read, and written back in the order given.
+/// Declares a group of registers that are simply read, and written back in the order given. A row is read before any of it
+/// is stored, so that it takes fewer instructions: this code is always cold, and a blackout pays for each line of it.
 macro_rules! group {
     ($(#[$doc:meta])* $group:ident { $($width:ty: $($register:ident)+;)+ }) => {
         $(#[$doc])*
         #[derive(FromZeros)]
         #[allow(non_snake_case)]
+        #[repr(C)]
         struct $group {
             $($($register: $width,)+)+
         }
 
         impl $group {
             fn capture(&mut self) {
-                $($(self.$register = $register.read();)+)+
+                $(($(self.$register,)+) = ($($register.read(),)+);)+
             }
 
             fn load(&self) {
@@ -35,15 +37,15 @@ macro_rules! group {
 
 /// The same, for the debug registers, which trap only because DBGDIDR cannot be trapped without them.
 macro_rules! debug_group {
-    ($($register:ident)+) => {
-        group! { Debug { u32: $($register)+; } }
+    ($($($register:ident)+;)+) => {
+        group! { Debug { $(u32: $($register)+;)+ } }
 
         /// Makes the guest's access to one of the debug registers that move with it, and gives what a read finds.
         pub fn pass_through(register: SystemRegister, written: Option<u32>) -> Option<u32> {
-            $(if register == $register.name() {
+            $($(if register == $register.name() {
                 written.inspect(|&value| $register.write(value));
                 return Some($register.read());
-            })+
+            })+)+
             None
         }
     };
@@ -51,8 +53,9 @@ macro_rules! debug_group {
 
 group! {
     Banked {
-        u32: SP_svc LR_svc SPSR_svc SP_abt LR_abt SPSR_abt SP_und LR_und SPSR_und SP_irq LR_irq SPSR_irq
-            R8_fiq R9_fiq R10_fiq R11_fiq R12_fiq SP_fiq LR_fiq SPSR_fiq;
+        u32: SP_svc LR_svc SPSR_svc SP_abt LR_abt SPSR_abt;
+        u32: SP_und LR_und SPSR_und SP_irq LR_irq SPSR_irq;
+        u32: R8_fiq R9_fiq R10_fiq R11_fiq R12_fiq SP_fiq LR_fiq SPSR_fiq;
     }
 }
 
@@ -60,8 +63,9 @@ group! {
     /// The 64-bit views serve short descriptors too, as MAIR0 and MAIR1 are PRRR and NMRR. ACTLR and CSSELR trap, and
     /// are the virtualisor's.
     System {
-        u32: VPIDR VMPIDR SCTLR CPACR TTBCR DACR MAIR0 MAIR1 AMAIR0 AMAIR1 VBAR
-            DFSR IFSR ADFSR AIFSR DFAR IFAR FCSEIDR CONTEXTIDR TPIDRURW TPIDRURO TPIDRPRW TEECR TEEHBR;
+        u32: VPIDR VMPIDR SCTLR CPACR TTBCR DACR MAIR0 MAIR1;
+        u32: AMAIR0 AMAIR1 VBAR DFSR IFSR ADFSR AIFSR DFAR;
+        u32: IFAR FCSEIDR CONTEXTIDR TPIDRURW TPIDRURO TPIDRPRW TEECR TEEHBR;
         u64: TTBR0 TTBR1 PAR;
     }
 }
@@ -83,8 +87,10 @@ group! {
 }
 
 debug_group! {
-    DBGBVR0 DBGBVR1 DBGBVR2 DBGBVR3 DBGBVR4 DBGBVR5 DBGBCR0 DBGBCR1 DBGBCR2 DBGBCR3 DBGBCR4 DBGBCR5
-    DBGWVR0 DBGWVR1 DBGWVR2 DBGWVR3 DBGWCR0 DBGWCR1 DBGWCR2 DBGWCR3 DBGVCR DBGDSCREXT
+    DBGBVR0 DBGBVR1 DBGBVR2 DBGBVR3 DBGBVR4 DBGBVR5;
+    DBGBCR0 DBGBCR1 DBGBCR2 DBGBCR3 DBGBCR4 DBGBCR5;
+    DBGWVR0 DBGWVR1 DBGWVR2 DBGWVR3 DBGWCR0 DBGWCR1 DBGWCR2 DBGWCR3;
+    DBGVCR DBGDSCREXT;
 }
 
 /// One of the PMU's counters, behind PMSELR.
