@@ -12,7 +12,7 @@ use crate::meter::{Cost, Kind, Level, Log, Mark, Span};
 use crate::symbols::Symbols;
 
 /// Far more than any run needs, even on a busy host.
-pub(crate) const TIMEOUT_SECONDS: u64 = 1200;
+const TIMEOUT_SECONDS: u64 = 1200;
 
 /// Cores take turns an instruction at a time. One that waits for a lock is then charged for all of its wait, and none
 /// is charged for another's catching up.

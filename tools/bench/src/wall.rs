@@ -11,11 +11,16 @@ use baton_host::progress::Step;
 use baton_host::{RunOptions, emulator, linux, run};
 use baton_lab::batch;
 use serde::Serialize;
+use tempfile::NamedTempFile;
 
-use crate::rig::{self, TIMEOUT_SECONDS};
+use crate::rig;
 
 /// Boots of each kind, of which the median counts.
 const BOOTS: usize = 5;
+/// Some twenty times what a plain boot takes.
+const TIMEOUT_SECONDS: u32 = 120;
+/// Where RAM starts on QEMU's `virt`.
+const PLAIN_RAM: u32 = 0x4000_0000;
 const CPIO_MAGIC: &[u8] = b"070701";
 /// What `baton run --exec` gives a kernel that the user has named.
 const COMMAND_LINE: &str = "loglevel=3 console=ttyAMA0 earlycon";
@@ -47,7 +52,7 @@ pub(crate) fn measure() -> Result<Wall> {
         let whole = started.elapsed();
         let native = batch::run_cleanly(&options("--mode native")?)?.elapsed;
         let [whole, switching, native] = [whole, switching, native].map(|time| time.as_secs_f64());
-        let helped = plain.boot(&linux::image()?, "cryptomgr.notests")?;
+        let helped = plain.boot(plain.unpacked.path(), "cryptomgr.notests")?;
         Ok([whole, switching, native, plain.boot(&linux::kernel()?, "")?, helped])
     };
     let rounds = (0..BOOTS).map(round).collect::<Result<Vec<_>>>()?;
@@ -69,16 +74,21 @@ fn medians<const N: usize>(rounds: &[[f64; N]]) -> [f64; N] {
 /// QEMU's `virt` with as many CPUs and as much memory as the guest of `baton run` has, and with its initramfs.
 struct Plain {
     qemu: PathBuf,
-    initramfs: tempfile::NamedTempFile,
+    initramfs: NamedTempFile,
+    /// The kernel as `baton run` unpacks it.
+    unpacked: NamedTempFile,
 }
 
 impl Plain {
     fn prepare() -> Result<Self> {
         let segments = Image::build(&options("")?, Input::None)?.segments;
-        let archive = segments.into_iter().find(|segment| segment.bytes.starts_with(CPIO_MAGIC));
-        let initramfs = tempfile::NamedTempFile::new()?;
-        fs::write(&initramfs, archive.context("the image has no initramfs")?.bytes)?;
-        Ok(Self { qemu: emulator::stock()?, initramfs })
+        let find = |start: &[u8]| segments.iter().find(|segment| segment.bytes.starts_with(start));
+        let archive = find(CPIO_MAGIC).context("the image has no initramfs")?;
+        let kernel = find(&fs::read(linux::image()?)?).context("the image has no unpacked kernel")?;
+        let (initramfs, unpacked) = (NamedTempFile::new()?, NamedTempFile::new()?);
+        fs::write(&initramfs, &archive.bytes)?;
+        fs::write(&unpacked, uimage(&kernel.bytes, PLAIN_RAM + kernel.address % (16 << 20)))?;
+        Ok(Self { qemu: emulator::stock()?, initramfs, unpacked })
     }
 
     fn boot(&self, kernel: &Path, words: &str) -> Result<f64> {
@@ -96,6 +106,17 @@ impl Plain {
         ensure!(output.status.success() && console.contains(SUCCESS), "the plain boot failed:\n{console}{log}");
         Ok(seconds)
     }
+}
+
+/// `kernel` behind a header that has it loaded at `address`. QEMU would put a bare `Image` where Linux cannot run.
+fn uimage(kernel: &[u8], address: u32) -> Vec<u8> {
+    const MAGIC: u32 = 0x2705_1956;
+    const UNCOMPRESSED_ARM_LINUX: u32 = 0x0502_0200;
+    let fields = [MAGIC, 0, 0, kernel.len() as u32, address, address, crc32fast::hash(kernel), UNCOMPRESSED_ARM_LINUX];
+    let mut header = [fields.map(u32::to_be_bytes).concat(), vec![0; 32]].concat();
+    let sum = crc32fast::hash(&header);
+    header[4..8].copy_from_slice(&sum.to_be_bytes());
+    [&header, kernel].concat()
 }
 
 #[cfg(test)]

@@ -56,3 +56,13 @@ fn cycles_follow_the_profile_and_a_delay_is_at_least_a_blackout() {
         assert!(run["worst"].as_u64().unwrap() >= blackout, "{run}");
     }
 }
+
+#[test]
+#[ignore = "slow"]
+fn every_kind_of_boot_that_the_wall_time_compares_comes_to_its_end() {
+    let run = baton(["bench", "--only", "wall", "--json"]).run();
+    let results: Value = serde_json::from_str(&run.expect_status(0).stdout).unwrap();
+    for kind in ["whole", "switching", "native", "plain", "plain_helped"] {
+        assert!(results["figures"]["wall"][kind].as_f64().is_some_and(|seconds| seconds > 0.0), "{kind}: {results}");
+    }
+}
