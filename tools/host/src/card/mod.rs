@@ -4,7 +4,7 @@
 //! |---|---|
 //! | 0 | An MBR |
 //! | 8 KiB | U-Boot |
-//! | 2 MiB | Partition 1, a FAT file system with the [files](boot) that U-Boot reads |
+//! | 2 MiB | Partition 1, a FAT file system with the files that U-Boot reads |
 //! | After that | Partition 2, which is `--disk` |
 
 mod boot;
