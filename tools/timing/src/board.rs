@@ -180,23 +180,24 @@ impl Board {
 
     /// Starts a window, in place of any that has not ended.
     pub fn open_window(&mut self) {
-        self.window = (self.windows.len() < MAX_WINDOWS).then(|| OpenWindow::new(self.windows.len(), self.now));
+        self.windows.extend(self.window.take().and_then(|window| window.closed(&self.profile)));
+        self.window = (self.windows.len() < MAX_WINDOWS).then(|| OpenWindow::new(self.now));
     }
 
     /// Ends the latest window, or moves its end to here, and keeps two numbers with it.
     pub fn close_window(&mut self, values: [u32; 2]) {
         self.change(|_| ());
-        if let Some(window) = &self.window {
-            self.windows.truncate(window.index);
-            self.windows.push(window.so_far(&self.profile, values));
+        if let Some(window) = &mut self.window {
+            window.close(values);
         }
     }
 
     /// All that has been used up to now.
     pub fn report(&mut self) -> Report {
         self.change(|_| ());
-        let (profile, windows) = (self.profile.name.clone(), self.windows.clone());
-        Report { profile, total: self.ledger.usage(&self.profile), windows }
+        let latest = self.window.as_ref().and_then(|window| window.closed(&self.profile));
+        let windows = self.windows.iter().cloned().chain(latest).collect();
+        Report { profile: self.profile.name.clone(), total: self.ledger.usage(&self.profile), windows }
     }
 
     fn state(&self, core: Core) -> State {

@@ -16,18 +16,28 @@ struct Run {
     end: Time,
 }
 
+/// A window as it was at the guest's latest closing mark. A guest may move that mark any number of times, so this
+/// holds nothing that grows with the timeline.
+struct Close {
+    ledger: Ledger,
+    values: [u32; 2],
+    /// How many runs had begun.
+    runs: usize,
+    /// Each core's last run and its end, which may have moved since.
+    ends: [Option<(usize, Time)>; Core::COUNT],
+}
+
 pub(crate) struct OpenWindow {
-    /// Its place among the run's windows.
-    pub index: usize,
     pub ledger: Ledger,
     runs: Vec<Run>,
     /// Each core's last entry in `runs`.
     last: [Option<usize>; Core::COUNT],
+    close: Option<Close>,
 }
 
 impl OpenWindow {
-    pub fn new(index: usize, start: Time) -> Self {
-        Self { index, ledger: Ledger::starting(start), runs: Vec::new(), last: [None; Core::COUNT] }
+    pub fn new(start: Time) -> Self {
+        Self { ledger: Ledger::starting(start), runs: Vec::new(), last: [None; Core::COUNT], close: None }
     }
 
     /// Notes that `core` ran the guest from `start` to `end`.
@@ -41,8 +51,15 @@ impl OpenWindow {
         }
     }
 
-    pub fn so_far(&self, profile: &Profile, values: [u32; 2]) -> Window {
-        let origin = self.ledger.start();
+    /// Puts the window's end here.
+    pub fn close(&mut self, values: [u32; 2]) {
+        let ends = self.last.map(|last| last.map(|index| (index, self.runs[index].end)));
+        self.close = Some(Close { ledger: self.ledger.clone(), values, runs: self.runs.len(), ends });
+    }
+
+    /// The window up to its end, if it has been given one.
+    pub fn closed(&self, profile: &Profile) -> Option<Window> {
+        let (close, origin) = (self.close.as_ref()?, self.ledger.start());
         let stretch = |&Run { core, mhz, start, end }| Stretch {
             cluster: core.cluster(),
             core: core.number(),
@@ -50,7 +67,10 @@ impl OpenWindow {
             start: (start - origin).seconds(),
             end: (end - origin).seconds(),
         };
-        let timeline = self.runs.iter().map(stretch).collect();
-        Window { start: origin.seconds(), usage: self.ledger.usage(profile), values, timeline }
+        let mut timeline = Vec::from_iter(self.runs[..close.runs].iter().map(stretch));
+        for &(index, end) in close.ends.iter().flatten() {
+            timeline[index].end = (end - origin).seconds();
+        }
+        Some(Window { start: origin.seconds(), usage: close.ledger.usage(profile), values: close.values, timeline })
     }
 }

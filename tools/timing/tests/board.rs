@@ -159,3 +159,24 @@ fn the_last_open_and_the_last_close_make_a_window() {
     let lengths = board.report().windows.into_iter().map(|window| (window.usage.seconds * 1e6).round());
     assert_eq!(lengths.collect::<Vec<_>>(), [3.0, 1.0]);
 }
+
+/// A mark that copied the timeline would copy five billion stretches here.
+#[test]
+fn a_window_ends_at_the_last_of_100_000_marks_and_holds_nothing_later() {
+    const MARKS: u32 = 100_000;
+    let mut board = running(&[BIG]);
+    for mark in 1..=MARKS {
+        board.charge(BIG, &Activity { guest_instructions: 0, ..instructions(240_000) });
+        board.charge(BIG, &instructions(1200));
+        board.observe(BIG);
+        board.close_window([mark, 0]);
+    }
+    let at_the_mark = board.report().windows;
+    assert_eq!((at_the_mark[0].timeline.len(), at_the_mark[0].values), (MARKS as usize, [MARKS, 0]));
+
+    board.charge(BIG, &instructions(1200));
+    board.set_level(Cluster::Big, 1);
+    board.charge(BIG, &instructions(1200));
+    board.observe(BIG);
+    assert!(board.report().windows == at_the_mark);
+}
