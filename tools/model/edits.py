@@ -46,6 +46,7 @@ FLUSH_GUEST = "tlb_flush_by_mmuidx(CPU(cpu), alle1_tlbmask(env));"
 TAKE_EXCEPTION = "take_aarch32_exception(env, new_mode, mask, offset, addr);"
 TAKE_ANOTHER = "arm_cpu_do_interrupt_aarch32(cs);"
 RETURN_IF_PMU_OFF = "if (!(cpu->env.cp15.c9_pmcr & PMCRE) && !(cpu->env.cp15.mdcr_el2 & MDCR_HPME)) { return; }"
+IF_COUNTED = "if (icount_enabled() && !baton_is_timed()) { return %s; }"
 LOOK_EARLY = "if (baton_is_timed()) { return %s / 16 + 1000; }"
 CLEAR_USED_JUMPS = """
     for (int word = 0; word < ARRAY_SIZE(jc->used); word++) {
@@ -92,6 +93,12 @@ EDITS = [
 
     # Monitor mode is PL1, so an ordinary breakpoint or watchpoint matches there. QEMU asks for DBGBCR.HMC.
     before(DEBUG, "bp_wp_matches", "switch (access_el) {", "if (access_el == 3) { access_el = 1; }"),
+
+    # An instruction that may trap stores the IT state first. QEMU leaves it there, and if the IT block then ends, the
+    # next translated block starts with it, and skips instructions that have no condition.
+    first(TRANSLATE, "gen_set_condexec", "baton_stored_it_state = s->condexec_mask;"),
+    before(TRANSLATE, "thumb_tr_translate_insn", "if (is_16bit) {", "baton_stored_it_state = false;"),
+    before(TRANSLATE, "thumb_tr_translate_insn", "arm_post_translate_insn(dc);", "baton_gen_clear_it_state(dc);"),
 
     # DBGDSCR.INTdis, and vector catch on an SMC.
     first(CPU, "arm_cpu_exec_interrupt", "if (baton_hook_interrupts_disabled(cs)) { return false; }"),
@@ -146,7 +153,13 @@ EDITS = [
     *(before(TRANSLATE, f"op_load_{form}", "disas_set_da_iss(", "baton_gen_load(a->rn, a->rt);") for form in ("ri", "rr")),
     first(TRANSLATE, "disas_arm_insn", "baton_gen_hint(insn);"),
 
-    # Modelled cycles and instructions pass at no fixed rate. The PMU looks for an overflow early, and then again.
+    # Under -icount the PMU counts what its own core has run. QEMU adds the other cores' turns.
+    first(HELPER, "cycles_get_count", IF_COUNTED % "icount_to_ns(baton_hook_executed(env_cpu(env)))"),
+    first(HELPER, "instructions_get_count", IF_COUNTED % "baton_hook_executed(env_cpu(env))"),
+
+    # Neither kind of count passes at a fixed rate. The PMU looks for an overflow early, and then again.
+    first(HELPER, "cycles_ns_per", IF_COUNTED % "MAX(cycles, 1000)"),
+    first(HELPER, "instructions_ns_per", IF_COUNTED % "MAX(icount_to_ns(icount), 1000)"),
     first(HELPER, "cycles_ns_per", LOOK_EARLY % "cycles"),
     first(HELPER, "instructions_ns_per", LOOK_EARLY % "icount"),
 

@@ -114,6 +114,7 @@ typedef struct {
     uint64_t dead_cores;
     uint64_t dead_from;
     uint64_t dead_count;
+    uint64_t no_debug;
     uint64_t meter_events;
     uint64_t meter_blocks;
     uint64_t fast_forward;

@@ -88,6 +88,30 @@ static inline const CPUTLBEntryFull *translate(CPUARMState *env, uint32_t addres
     return host ? full : NULL;
 }
 
+/* The same for cache maintenance by address, which no domain or permission stops. Returns whether `page` is filled. */
+static bool translate_for_maintenance(CPUARMState *env, uint32_t address, CPUTLBEntryFull *page)
+{
+    const uint32_t manager_of_every_domain = UINT32_MAX;
+    const CPUTLBEntryFull *readable = translate(env, address, MMU_DATA_LOAD, cpu_mmu_index(env, false));
+    uint64_t *domains = arm_is_secure(env) ? &env->cp15.dacr_s : &env->cp15.dacr_ns, own = *domains;
+    GetPhysAddrResult found = {};
+    ARMMMUFaultInfo fault = {};
+    bool failed;
+
+    if (readable) {
+        *page = *readable;
+        return true;
+    }
+    /* This walk leaves nothing in the TLB for the address, so a load still faults. */
+    *domains = manager_of_every_domain;
+    failed = get_phys_addr(env, address & TARGET_PAGE_MASK, MMU_DATA_LOAD, arm_mmu_idx(env), &found, &fault);
+    *domains = own;
+    *page = found.f;
+    page->pte_attrs = found.cacheattrs.attrs;
+    page->shareability = found.cacheattrs.shareability;
+    return !failed;
+}
+
 static uint32_t core_flags(CPUARMState *env)
 {
     const Core *core = core_of_env(env);
@@ -192,11 +216,11 @@ void HELPER(baton_invalidate_code)(CPUARMState *env, uint32_t operand, uint32_t 
 
     host_pc = GETPC();
     if (encoding == ICIMVAU) {
-        const CPUTLBEntryFull *page = translate(env, operand, MMU_DATA_LOAD, cpu_mmu_index(env, false));
+        CPUTLBEntryFull page;
 
-        if (page) {
-            model->invalidate_code(caches, slot, page->phys_addr + (operand & ~TARGET_PAGE_MASK),
-                                   access_flags(env, page));
+        if (translate_for_maintenance(env, operand, &page)) {
+            model->invalidate_code(caches, slot, page.phys_addr + (operand & ~TARGET_PAGE_MASK),
+                                   access_flags(env, &page));
         }
     } else {
         bool forced = arm_current_el(env) == 1 && (arm_hcr_el2_eff(env) & HCR_FB);
@@ -231,11 +255,11 @@ void HELPER(baton_maintain)(CPUARMState *env, uint32_t operand, uint32_t encodin
         model->maintain_set_way(caches, slot, operand, operation | (upgraded ? CLEAN : 0),
                                 core_flags(env) | (arm_is_secure(env) ? SECURE : 0));
     } else {
-        const CPUTLBEntryFull *page = translate(env, operand, MMU_DATA_LOAD, cpu_mmu_index(env, false));
+        CPUTLBEntryFull page;
 
-        if (page) {
-            model->maintain_address(caches, slot, page->phys_addr + (operand & ~TARGET_PAGE_MASK), operation,
-                                    access_flags(env, page));
+        if (translate_for_maintenance(env, operand, &page)) {
+            model->maintain_address(caches, slot, page.phys_addr + (operand & ~TARGET_PAGE_MASK), operation,
+                                    access_flags(env, &page));
         }
     }
     host_pc = 0;

@@ -30,6 +30,8 @@ bool baton_is_timed(void);
 int64_t baton_hook_now(void);
 uint64_t baton_hook_cycles(CPUState *cs);
 uint64_t baton_hook_instructions(CPUState *cs);
+/* Under -icount, the instructions that this core has run. */
+uint64_t baton_hook_executed(CPUState *cs);
 /* Whether a TLB invalidation concerns this core. One that is off starts with an empty TLB. */
 bool baton_hook_has_tlb(CPUState *cs);
 /* An invalidation of one page on every core. Returns whether the board has taken it over. */

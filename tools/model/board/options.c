@@ -31,6 +31,7 @@ static Number numbers[] = {
     { "dead-cores", &board.options.dead_cores, 0, 0, (1 << MAX_CORES) - 1, "Mask of cores that fail to wake" },
     { "dead-from", &board.options.dead_from, 1, 1, UINT64_MAX, "The first release of each that fails" },
     { "dead-count", &board.options.dead_count, 0, 0, UINT64_MAX, "How many releases fail; 0 for all" },
+    { "no-debug", &board.options.no_debug, 0, 0, (1 << MAX_CORES) - 1, "Mask of cores whose DBGSWENABLE is low" },
     { "meter-events", &board.options.meter_events, 0, 0, 1, "Also log guest exits and entries, resets and TUBEs" },
     { "meter-blocks", &board.options.meter_blocks, 0, 0, 1, "Also log each block of firmware instructions" },
     { "fast-forward", &board.options.fast_forward, 0, 0, 1, "Leave the cache model off until the guest's first mark" },

@@ -238,6 +238,16 @@ static void hide_hyp_register(gpointer key, gpointer value, gpointer unused)
     }
 }
 
+/* With DBGSWENABLE low the debug unit is undefined, whatever traps it. Only its id stays, which Linux reads unguarded. */
+static void disable_debug_register(gpointer key, gpointer value, gpointer unused)
+{
+    ARMCPRegInfo *ri = value;
+
+    if (ri->state == ARM_CP_STATE_AA32 && ri->cp == 14 && ri->opc1 == 0 && !g_str_equal(ri->name, "DBGDIDR")) {
+        ri->accessfn = undefined_access;
+    }
+}
+
 void registers_define(Core *core)
 {
     g_hash_table_foreach_remove(core->cpu.cp_regs, is_dummy, NULL);
@@ -259,6 +269,9 @@ void registers_define(Core *core)
         hide_counters(find(core, 0, 9, 14, opc2));
     }
     g_hash_table_foreach(core->cpu.cp_regs, hide_hyp_register, NULL);
+    if (board.options.no_debug & BIT(core_slot(core))) {
+        g_hash_table_foreach(core->cpu.cp_regs, disable_debug_register, NULL);
+    }
 }
 
 void registers_reset_core(Core *core)

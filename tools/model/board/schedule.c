@@ -26,6 +26,9 @@
 
 static unsigned current;
 static int64_t turn_left;
+/* The instructions that each core has run, and the board's count when that of the running one was last added to. */
+static uint64_t executed[MAX_CORES];
+static int64_t counted_up_to;
 
 static int64_t next_deadline(void)
 {
@@ -82,6 +85,22 @@ static bool choose_core(void)
     return false;
 }
 
+static void count_executed(void)
+{
+    int64_t count = icount_get_raw();
+
+    executed[current] += count - counted_up_to;
+    counted_up_to = count;
+}
+
+uint64_t baton_hook_executed(CPUState *cs)
+{
+    if (cs == current_cpu) {
+        count_executed();
+    }
+    return executed[cs->cpu_index];
+}
+
 /* Returns whether the core ran a WFE or YIELD. */
 static bool run_current(int64_t limit)
 {
@@ -102,6 +121,7 @@ static bool run_current(int64_t limit)
     }
     qemu_mutex_lock_iothread();
 
+    count_executed();
     turn_left = result == EXCP_YIELD || cs->halted ? 0 : turn_left - (icount_get_raw() - before);
     if (result == EXCP_DEBUG) {
         cpu_handle_guest_debug(cs);

@@ -112,6 +112,17 @@ static void baton_gen_relax(uint32_t instruction)
     previous = instruction;
 }
 
+/* Whether the instruction that this thread is translating has stored the IT state. */
+static __thread bool baton_stored_it_state;
+
+/* Within a block the stored state must be zero, because the block's end stores only one that is not. */
+static void baton_gen_clear_it_state(DisasContext *s)
+{
+    if (baton_stored_it_state && s->base.is_jmp != DISAS_NORETURN) {
+        store_cpu_field_constant(0, condexec_bits);
+    }
+}
+
 /* Once HSTR traps any register, QEMU calls a helper to check every one. This jumps to the result if HSTR allows it. */
 static TCGLabel *baton_gen_hstr_test(const ARMCPRegInfo *ri)
 {

@@ -15,11 +15,16 @@ fn rewriter(folder: &Path, clean: u8, invalidate: u8) -> PathBuf {
     assemble(folder, &(steps + include_str!("fetches/rewrite.s")))
 }
 
+/// A bare-metal guest.
 fn assemble(folder: &Path, source: &str) -> PathBuf {
+    assemble_with(folder, source, &["-n", "-Ttext=0x80100000"])
+}
+
+fn assemble_with(folder: &Path, source: &str, layout: &[&str]) -> PathBuf {
     let execute = |command: &mut Command| assert!(command.current_dir(folder).status().unwrap().success());
     std::fs::write(folder.join("guest.s"), source).unwrap();
     execute(Command::new("arm-linux-gnueabihf-as").args(["guest.s", "-o", "guest.o"]));
-    execute(Command::new("arm-linux-gnueabihf-ld").args(["-n", "-Ttext=0x80100000", "guest.o", "-o", "guest"]));
+    execute(Command::new("arm-linux-gnueabihf-ld").args(layout).args(["guest.o", "-o", "guest"]));
     folder.join("guest")
 }
 
@@ -42,6 +47,17 @@ fn a_guest_that_rewrites_its_code_must_clean_and_invalidate_it() {
             None => drop(run.expect_clean()),
         }
     }
+}
+
+#[test]
+fn a_jit_under_linux_must_ask_for_that() {
+    let folder = scratch();
+    let mut file = assemble_with(folder.path(), include_str!("fetches/jit.s"), &[]).into_os_string();
+    file.push("=/jit");
+    let script = "/jit; echo $?; /jit without-asking; echo $?";
+    let run = linux("1+1", script).args(["--switch-every", "never", "--check-caches", "--file"]).arg(file).run();
+    let [only] = &run.expect_status(3).report().violations[..] else { panic!("{run}") };
+    assert_eq!((&*run.stdout, only["kind"].as_str()), ("42\n42\n", Some("code-not-cleaned")), "{run}");
 }
 
 #[test]

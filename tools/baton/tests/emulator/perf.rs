@@ -29,3 +29,15 @@ fn cycles_are_counted_and_sampled_across_switches() {
         assert_eq!(run.report().switches, 8);
     }
 }
+
+#[test]
+fn a_program_s_instructions_are_its_own_however_often_it_moves() {
+    // Without address randomisation the program does the same each time.
+    let script = "count() { perf stat -x , -e instructions:u sha256sum /bin/busybox 2>&1 >/dev/null | cut -d , -f 1; }
+        echo 0 > /proc/sys/kernel/randomize_va_space; taskset -p 1 $$ >/dev/null; count
+        taskset 2 sh -c 'while :; do devmem 0x0b000008 32 1; done' & count; kill $!";
+    let run = linux("2+2", script).args(["--switch-every=never", "--package=linux-perf", "--deterministic"]).run();
+    let counts = Vec::from_iter(run.expect_clean().stdout.lines().filter_map(|line| line.parse::<u64>().ok()));
+    let [still, moving] = counts[..] else { panic!("{run}") };
+    assert!(still > 10_000_000 && still.abs_diff(moving) < 1000 && run.report().switches > 10, "{run}");
+}
