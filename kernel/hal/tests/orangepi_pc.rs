@@ -4,16 +4,19 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use baton_hal::Mmio;
-use baton_hal::drivers::{Ns16550, SunxiCores};
+use baton_hal::drivers::{Ns16550, SunxiCores, SunxiWatchdog};
 use baton_hal::instructions::{Machine, Name, install};
 
 const CONFIG: u32 = 0x01F0_1C00;
 const POWER: u32 = 0x01F0_1400;
 const UART: u32 = 0x01C2_8000;
+const WATCHDOG: u32 = 0x01C2_0CA0;
+const WATCHDOG_MODE: u32 = WATCHDOG + 0x18;
 const CORE: u8 = 2;
 const BIT: u32 = 1 << CORE;
 const RESET: u32 = CONFIG + 0xC0;
 const STATUS: u32 = CONFIG + 0xC8;
+const IN_WFI: u32 = 0b100;
 const KEEP_L1: u32 = CONFIG + 0x184;
 const ENTRY: u32 = CONFIG + 0x1A4;
 const DEBUG: u32 = CONFIG + 0x1E4;
@@ -37,6 +40,7 @@ impl Machine for Chip {
         let (held, isolated) = (get(RESET) == 0, get(GATES) & BIT != 0);
         match address {
             RESET if value != 0 => assert!(get(CLAMP) == 0 && !isolated && get(KEEP_L1) & BIT == 0, "it is not ready"),
+            RESET => assert!(held || get(STATUS) & IN_WFI != 0 || get(WATCHDOG_MODE) == 1, "the bus may hang for ever"),
             GATES => assert!(held && get(CLAMP) == 0, "the gate moves only on a powered core in reset"),
             CLAMP => assert!(held && isolated && get(DEBUG) & BIT == 0, "the power changes under a core in use"),
             _ => {}
@@ -75,7 +79,7 @@ fn cores() -> SunxiCores {
 fn a_core_is_cut_only_in_wfi_and_comes_back_with_the_others_untouched() {
     let cores = cores();
     assert!(!cores.cut_if_asleep(CORE) && !cores.is_held(CORE));
-    set(&[(STATUS, 0b100)]);
+    set(&[(STATUS, IN_WFI)]);
     assert!(cores.cut_if_asleep(CORE) && cores.is_held(CORE));
     assert_eq!([GATES, CLAMP, DEBUG].map(get), [0b1100, 0xFF, 0b1111]);
 
@@ -89,6 +93,20 @@ fn a_core_is_cut_only_in_wfi_and_comes_back_with_the_others_untouched() {
 #[should_panic(expected = "the power changes under a core in use")]
 fn the_chip_objects_to_a_cut_with_no_reset() {
     cores().power.write(CLAMP - POWER, 0xFF);
+}
+
+#[test]
+fn a_reboot_arms_the_watchdog_before_it_resets_a_running_core() {
+    let cores = cores();
+    set(&[(CONFIG + 0x40, 3)]);
+    SunxiWatchdog(device(WATCHDOG)).reset_chip_and_hold(cores, 0);
+    assert_eq!([0, 1, 2, 3].map(|core| cores.is_held(core)), [false, true, true, true]);
+}
+
+#[test]
+#[should_panic(expected = "the bus may hang for ever")]
+fn the_chip_objects_to_that_reset_with_no_watchdog() {
+    cores().hold_all_but(0);
 }
 
 #[test]

@@ -67,6 +67,11 @@ impl SunxiCores {
         self.config.write(Self::of(core, Self::RESET), 0);
     }
 
+    /// Puts the other three cores in reset at once.
+    pub fn hold_all_but(self, core: u8) {
+        (1..4).for_each(|step| self.hold(core ^ step));
+    }
+
     /// Whether `core` is in reset.
     pub fn is_held(self, core: u8) -> bool {
         self.config.read(Self::of(core, Self::RESET)) & 0b11 == 0
@@ -98,5 +103,14 @@ impl SunxiWatchdog {
         for (register, value) in [WHOLE_CHIP, ENABLE, RESTART_WITH_KEY] {
             self.0.write(register, value);
         }
+    }
+
+    /// The same, and then puts every core but `here` in reset. A core that is reset in mid-access can hang the bus,
+    /// and only a watchdog that is already running gets the chip out of that.
+    pub fn reset_chip_and_hold(self, cores: SunxiCores, here: u8) {
+        self.reset_chip();
+        // The two are different devices, so only a barrier orders them.
+        cpu::dsb();
+        cores.hold_all_but(here);
     }
 }

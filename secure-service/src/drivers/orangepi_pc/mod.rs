@@ -36,13 +36,14 @@ fn wait_10_ms() {
     while now().wrapping_sub(start) < (ORANGEPI_PC.counter_frequency / 100).into() {}
 }
 
-/// Stops the guest on the other cores, and lets the UART go quiet. Returns the number of one of them.
-fn stop_the_others() -> u8 {
-    let here = MPIDR.read() as u8;
+/// Keeps interrupts from any core that could not be held, and lets the UART go quiet.
+fn fall_silent() {
     PARKING.distributor.disable();
-    (1..4).for_each(|step| CORES.hold(here ^ step));
     wait_10_ms();
-    here ^ 1
+}
+
+fn this_core() -> u8 {
+    MPIDR.read() as u8
 }
 
 /// The driver.
@@ -104,13 +105,15 @@ impl PowerDriver for OrangepiPc {
 
     /// The board has no switch for its own supply.
     fn system_off(&self) {
-        stop_the_others();
+        CORES.hold_all_but(this_core());
+        fall_silent();
         UART.record(OFF, " text=the board can be unplugged\n");
     }
 
     fn system_reset(&self) {
-        emulator::look_for(stop_the_others());
-        WATCHDOG.reset_chip();
+        WATCHDOG.reset_chip_and_hold(CORES, this_core());
+        fall_silent();
+        emulator::look_for(this_core() ^ 1);
         if emulator::is_present() {
             emulator::ask_for_reset();
         }
