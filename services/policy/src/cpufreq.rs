@@ -75,6 +75,8 @@ pub struct Cpufreq {
     wanted: [Step; MAX_VCPUS],
     data: u32,
     status: u32,
+    /// Whether it has heard of a vCPU coming or going. A manifest need not subscribe the policy to that.
+    hears_of_hotplug: bool,
 }
 
 impl Cpufreq {
@@ -82,7 +84,7 @@ impl Cpufreq {
     pub fn new(kernel: &mut impl Kernel, clocks: Handle<kind::Frequency>, cluster: ClusterId) -> Self {
         let ladder = ladder(&mut |cluster, level| clocks.rating(kernel, cluster, level));
         let first = *ladder.iter().rfind(|step| step.cluster == cluster).unwrap_or(&ladder[0]);
-        Self { clocks, ladder, wanted: [first; MAX_VCPUS], data: 0, status: 0 }
+        Self { clocks, ladder, wanted: [first; MAX_VCPUS], data: 0, status: 0, hears_of_hotplug: false }
     }
 
     /// Lists what the guest has asked for, for a successor.
@@ -94,7 +96,8 @@ impl Cpufreq {
         tape.carry(&mut self.status);
     }
 
-    /// Answers `event` if it is an access to the system registers. Those that the bus does not need read as zero.
+    /// Answers `event` if it is an access to the system registers, or a vCPU has come or gone. Registers that the bus
+    /// does not need read as zero. After a `Retry` to any other event than an access, it wants an [`Event::Timer`].
     pub fn serve(&mut self, kernel: &mut impl Kernel, interface: &Interface, event: Event) -> Option<Reply> {
         match event {
             Event::Read(Access { offset: DATA, .. }) => return Some(Reply::Value(self.data)),
@@ -103,6 +106,10 @@ impl Cpufreq {
             Event::Write(Access { offset: STATUS, value, .. }) => self.status = value,
             Event::Write(Access { offset: COMMAND, value, .. }) if value & START != 0 => {
                 return Some(self.command(kernel, interface, value));
+            }
+            Event::VcpuStarted(_) | Event::VcpuStopped(_) | Event::Timer => {
+                self.hears_of_hotplug = true;
+                return Some(self.set_levels(kernel, interface));
             }
             _ => return None,
         }
@@ -125,10 +132,21 @@ impl Cpufreq {
 
     /// Doing this twice is harmless, so if a change or a move is under way, the guest just makes its store again.
     fn apply(&self, kernel: &mut impl Kernel, interface: &Interface, vcpu: VcpuId) -> Reply {
+        let Reply::Done = self.set_levels(kernel, interface) else { return Reply::Retry };
+        let cluster = self.wanted[vcpu.index()].cluster;
+        match interface.migrate(kernel, Migration::default().with(vcpu, cluster)) {
+            Reply::Retry => Reply::Retry,
+            _ => Reply::Done,
+        }
+    }
+
+    /// Gives each cluster the fastest level that its vCPUs want. The guest does not ask again for a vCPU that comes
+    /// back on, so one that is off still counts unless we will hear of its return.
+    fn set_levels(&self, kernel: &mut impl Kernel, interface: &Interface) -> Reply {
         let mut levels = [None; 2];
-        for other in interface.platform.vcpus().iter() {
-            let Step { cluster, level, .. } = self.wanted[other.index()];
-            if interface.vcpus.status(kernel, other).core().is_some() {
+        for vcpu in interface.platform.vcpus().iter() {
+            let Step { cluster, level, .. } = self.wanted[vcpu.index()];
+            if !self.hears_of_hotplug || interface.vcpus.status(kernel, vcpu).core().is_some() {
                 levels[cluster.index()] = levels[cluster.index()].max(level);
             }
         }
@@ -137,10 +155,6 @@ impl Cpufreq {
                 return Reply::Retry;
             }
         }
-        let cluster = self.wanted[vcpu.index()].cluster;
-        match interface.migrate(kernel, Migration::default().with(vcpu, cluster)) {
-            Reply::Retry => Reply::Retry,
-            _ => Reply::Done,
-        }
+        Reply::Done
     }
 }

@@ -30,7 +30,7 @@ ipc::needs! {
     CLOCKS: Frequency = "frequency", USE | OPTIONAL;
 }
 
-/// When a switch finds another under way, it is tried again after this many ticks, or a period if that is less.
+/// When a switch or a change of level finds another under way, it is tried again after this many ticks, or a period if that is less.
 const RETRY_TICKS: u64 = 100_000;
 
 #[expect(clippy::large_enum_variant, reason = "there is one, and no heap")]
@@ -95,6 +95,13 @@ impl Service for Policy {
 
     fn handle(&mut self, kernel: &mut impl Kernel, origin: Origin, event: Event) -> Reply {
         let served = match (event, &mut self.rule) {
+            (Event::VcpuStarted(_) | Event::VcpuStopped(_) | Event::Timer, Rule::Cpufreq(bus)) => {
+                if bus.serve(kernel, &self.interface, event) == Some(Reply::Retry) {
+                    let now = TIMER.now(kernel);
+                    TIMER.set(kernel, now + RETRY_TICKS);
+                }
+                return Reply::Done;
+            }
             (Event::Timer, _) => return self.tick(kernel),
             (Event::Read(access) | Event::Write(access), Rule::Cpufreq(bus)) if access.offset >= cpufreq::REGISTERS => {
                 bus.serve(kernel, &self.interface, event)
