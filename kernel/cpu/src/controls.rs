@@ -6,6 +6,7 @@
 use crate::WALKS;
 use crate::context;
 use crate::debug::DebugState;
+use crate::silicon;
 use crate::sweep::Lines;
 use baton_hal::registers::*;
 use baton_hal::{LineMap, class, cpu};
@@ -14,7 +15,9 @@ use baton_tables::{Owner, Tables};
 pub mod hcr {
     pub const STAGE_2: u32 = 1 << 0;
     pub const INVALIDATE_CLEANS: u32 = 1 << 1;
-    pub const TAKE_INTERRUPTS: u32 = 0b11 << 3;
+    /// This also lets virtual FIQs in, so the guest runs without it: a non-secure system gets no FIQ from a GIC.
+    pub const TAKE_FIQS: u32 = 1 << 3;
+    pub const TAKE_IRQS: u32 = 1 << 4;
     pub const TAKE_ABORTS: u32 = 1 << 5;
     /// An asynchronous abort is pending for the guest. The hardware clears this when the guest takes it.
     pub const VIRTUAL_ABORT: u32 = 1 << 8;
@@ -30,7 +33,7 @@ pub mod hcr {
 
     pub const GUEST: u32 = STAGE_2
         | INVALIDATE_CLEANS
-        | TAKE_INTERRUPTS
+        | TAKE_IRQS
         | TAKE_ABORTS
         | TRAP_IDS
         | TRAP_CACHE_IDS
@@ -39,11 +42,11 @@ pub mod hcr {
         | TRAP_ACTLR
         | TRAP_SET_WAY;
     pub const SERVICE: u32 =
-        STAGE_2 | TAKE_INTERRUPTS | TAKE_ABORTS | DEFAULT_CACHEABLE | TRAP_WFI | TRAP_EVERY_EXCEPTION;
+        STAGE_2 | TAKE_FIQS | TAKE_IRQS | TAKE_ABORTS | DEFAULT_CACHEABLE | TRAP_WFI | TRAP_EVERY_EXCEPTION;
 }
 
 /// HSTR: c15, which HCR.TIDCP leaves out. It differs between the cores, and can read the caches' RAM.
-const GUEST_REGISTER_TRAPS: u32 = 1 << 15;
+const C15: u32 = 1 << 15;
 /// HSTR: every CP15 register that it can trap, and ThumbEE and Jazelle.
 const SERVICE_REGISTER_TRAPS: u32 = 0x3_BFEF;
 /// HCPTR: only the bits that must be one.
@@ -76,6 +79,8 @@ pub struct Controls {
     hcr: u32,
     /// VTTBR. The guest has VMID 0.
     map: u32,
+    /// HSTR.
+    register_traps: u32,
     lines: Lines,
 }
 
@@ -84,7 +89,10 @@ impl Controls {
     pub fn new(tables: &Tables) -> Self {
         let wfi_is_routed = tables.classes[usize::from(class::WAIT)] != Owner::NOBODY;
         let hcr = if wfi_is_routed { hcr::GUEST | hcr::TRAP_WFI } else { hcr::GUEST };
-        Self { hcr, map: tables.guest_map, lines: Lines::NONE }
+        // With any bit of HSTR set, a stock QEMU skips Thumb instructions that follow a CP15 access in an IT block, and
+        // some releases turn the trap into an undefined instruction. Its c15 is all zeros, and needs no fence.
+        let register_traps = if silicon::is_stock_qemu() { 0 } else { C15 };
+        Self { hcr, map: tables.guest_map, register_traps, lines: Lines::NONE }
     }
 
     /// Sets up what stays the same from the core's reset on.
@@ -161,7 +169,7 @@ impl Controls {
     /// Sets HYP mode's own controls for the guest.
     pub fn load(&self, debug: &DebugState) {
         HCR.write(self.hcr);
-        HSTR.write(GUEST_REGISTER_TRAPS);
+        HSTR.write(self.register_traps);
         HCPTR.write(GUEST_COPROCESSOR_TRAPS);
         HDCR.write(debug.guest_traps());
         VTTBR.write(self.map.into());

@@ -23,6 +23,12 @@ const SERVICE_TRAPS: u32 = 1 << 8;
 /// The event counters that a vCPU has until a service says otherwise: as many as a Cortex-A7.
 const DEFAULT_COUNTERS: u32 = 4;
 
+/// Whether software can reach this core's debug unit. A chip that holds DBGSWENABLE low makes every access undefined,
+/// which `entry` turns into a read of zero or an ignored write. A unit that answers says that it has an OS lock.
+pub(crate) fn is_reachable() -> bool {
+    DBGOSLSR.read() != 0
+}
+
 /// What the kernel knows of them without asking the hardware.
 #[derive(Clone, Copy)]
 pub struct DebugState {

@@ -10,6 +10,11 @@ use ipc::CoreId;
 /// HSCTLR: the MMU, both caches, and no execution of writable memory.
 const HSCTLR_RUNNING: u32 = 0x30C5_0818 | 1 << 19 | 1 << 12 | 1 << 2 | 1;
 
+/// An ARM instruction is an MRC or MCR of the debug unit, which is CP14 with opc1 0, if these bits of it
+const DEBUG_ACCESS_MASK: u32 = 0x0FE0_0F10;
+/// have this value.
+const DEBUG_ACCESS: u32 = 0x0E00_0E10;
+
 mod assembly {
     use super::Frame;
 
@@ -152,7 +157,7 @@ mark_\name\()_entry:
     .balign 32
 baton_vectors:
     b       kernel_exception
-    b       kernel_exception            @ The kernel's own undefined instructions,
+    b       kernel_undefined            @ The kernel's own undefined instructions,
     b       kernel_exception            @ calls,
     b       kernel_exception            @ prefetch aborts
     b       kernel_data_abort           @ and data aborts.
@@ -181,6 +186,29 @@ probe_end:
     mov     r1, #0
     bx      lr
 
+    @ While DBGSWENABLE is low, every access to the debug unit is undefined. No register says so, and a debugger can
+    @ change it at any time. So an access that ends here reads zero or is ignored, even while a fault is being reported.
+kernel_undefined:
+    sub     sp, sp, #64                 @ A word for each register, by its number.
+    stm     sp, {{r0-r12}}
+    str     lr, [sp, #56]
+    mrs     r0, ELR_hyp
+    ldr     r1, [r0], #4
+    ldr     r2, ={debug_access_mask}
+    ldr     r3, ={debug_access}
+    and     r2, r2, r1
+    cmp     r2, r3
+    bne     kernel_exception
+    msr     ELR_hyp, r0
+    tst     r1, #1 << 20                @ A read,
+    ubfx    r1, r1, #12, #4             @ into this register.
+    mov     r2, #0
+    strne   r2, [sp, r1, lsl #2]
+    ldm     sp, {{r0-r12}}
+    ldr     lr, [sp, #56]
+    add     sp, sp, #64
+    eret
+
 kernel_data_abort:
     mrs     r1, ELR_hyp
     adr     r2, probe_end
@@ -196,6 +224,8 @@ kernel_exception:
     .ltorg
     "#,
     attributes = const HYP_ATTRIBUTES,
+    debug_access_mask = const DEBUG_ACCESS_MASK,
+    debug_access = const DEBUG_ACCESS,
     walks = const WALKS,
     setup = const SETUP - KERNEL_IMAGE.base,
     fill_unit = const Fill::UNIT,

@@ -3,8 +3,9 @@
 use crate::controls::hcr;
 use crate::debug::DebugState;
 use crate::frame::Frame;
+use crate::silicon;
 use baton_hal::banked::*;
-use baton_hal::registers::{DFAR, DFSR, HCR, IFAR, IFSR, MIDR, SCTLR, TTBCR, VBAR};
+use baton_hal::registers::{DFAR, DFSR, HCR, IFAR, IFSR, SCTLR, TTBCR, VBAR};
 use baton_hal::{Psr, mode};
 use ipc::{Entry, SystemRegister};
 
@@ -107,8 +108,7 @@ impl Guest {
     /// Whether HSR names the right register for its trapped store. Under erratum 766422 of the Cortex-A15 r0p4 it may
     /// not in Thumb, and then the instruction must be decoded.
     pub fn stores_are_described(&self) -> bool {
-        const CORTEX_A15_R0P4: u32 = 0x410F_C0F4;
-        !self.frame.psr.thumb() || MIDR.read() != CORTEX_A15_R0P4
+        !self.frame.psr.thumb() || !silicon::garbles_thumb_stores()
     }
 
     /// Whether register `number` is one of r0 to r12 that the current mode shares with User mode.

@@ -1,11 +1,12 @@
 //! What a core says of itself.
 
-use crate::controls;
+use crate::{controls, debug, silicon};
 use baton_hal::Vfp;
 use baton_hal::registers::*;
 use ipc::SystemRegister;
 
-/// This core's own value of `register`, if it is one that a service may read.
+/// This core's own value of `register`, if it is one that a service may read. DBGDIDR is zero if the debug unit is
+/// out of reach.
 pub fn read(register: SystemRegister) -> Option<u32> {
     macro_rules! one_of {
         ($($name:ident)*) => {
@@ -15,13 +16,13 @@ pub fn read(register: SystemRegister) -> Option<u32> {
             }
         };
     }
-    const CORTEX_A15: u32 = 0xC0F;
     let vfp = |index: usize| Some(controls::with_vfp(Vfp::ids)[index]);
     match register {
         SystemRegister::FPSID => vfp(0),
         SystemRegister::MVFR0 => vfp(1),
         SystemRegister::MVFR1 => vfp(2),
-        SystemRegister::L2ACTLR | SystemRegister::L2PFR if MIDR.read() >> 4 & 0xFFF != CORTEX_A15 => None,
+        SystemRegister::L2ACTLR | SystemRegister::L2PFR if !silicon::is_cortex_a15() => None,
+        SystemRegister::DBGDIDR if !debug::is_reachable() => Some(0),
         _ => one_of! {
             MIDR CTR TCMTR TLBTR REVIDR AIDR CLIDR ACTLR CBAR DBGDIDR L2CTLR L2ECTLR L2ACTLR L2PFR
             ID_PFR0 ID_PFR1 ID_DFR0 ID_AFR0 ID_MMFR0 ID_MMFR1 ID_MMFR2 ID_MMFR3

@@ -14,6 +14,7 @@ mod frame;
 mod guest;
 pub mod identity;
 mod pmu;
+mod silicon;
 mod sweep;
 
 pub use context::{Context, MAX_COUNTERS};

@@ -12,6 +12,14 @@ const CONTROLS: [Control; 3] = [Control::Machine, Control::ActivePriorities, Con
 /// A PPI that is in a list register is active before it is enabled, or it would be taken twice.
 const FLAGS: [Flag; 2] = [Flag::Active, Flag::Enabled];
 
+/// GICH_VMCR, which holds the guest's settings of its interface.
+mod vmcr {
+    pub const ENABLED: u32 = 1 << 0;
+    pub const AS_FIQ: u32 = 1 << 3;
+    /// Where the priority mask is.
+    pub const MASK_SHIFT: u32 = 27;
+}
+
 /// The interface of a vCPU that is on no core, with the real distributor's bits for its PPIs.
 pub struct SavedInterface {
     entries: [u32; LIST_REGISTERS],
@@ -75,10 +83,20 @@ impl VirtualInterface {
     /// Whether the guest's next instruction is sure to be its IRQ vector, if nothing else is listed. It then has no time
     /// to drop the level.
     fn is_taken_at_once(&self, psr: Psr, entry: ListRegister) -> bool {
-        const ENABLED_AS_IRQ: (u32, u32) = (0b1001, 0b0001);
-        let lets_in =
-            |machine| machine & ENABLED_AS_IRQ.0 == ENABLED_AS_IRQ.1 && u32::from(entry.priority()) < machine >> 27;
+        let lets_in = |machine| {
+            machine & (vmcr::ENABLED | vmcr::AS_FIQ) == vmcr::ENABLED
+                && u32::from(entry.priority()) < machine >> vmcr::MASK_SHIFT
+        };
         !psr.irq_masked() && !self.needs_polling && lets_in(self.lists.control(Control::Machine))
+    }
+
+    /// Takes back a request for FIQs. GICC_CTLR has no such bit for a non-secure system, but the virtual interface has,
+    /// and its writes do not trap. No virtual FIQ is ever taken, so until this runs the guest's interrupts just wait.
+    pub fn keep_to_irqs(&self) {
+        let machine = self.lists.control(Control::Machine);
+        if machine & vmcr::AS_FIQ != 0 {
+            self.lists.set_control(Control::Machine, machine & !vmcr::AS_FIQ);
+        }
     }
 
     /// Gives an SGI to the loaded vCPU. False if no short cut applies.

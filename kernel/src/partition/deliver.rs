@@ -50,6 +50,11 @@ impl Partitions {
         self.0[manifest::index(service)].0.lock()
     }
 
+    /// Whether `service` has faulted, and gets no more events.
+    pub fn is_disabled(&self, service: Owner) -> bool {
+        self.lock(service).page.is_none()
+    }
+
     /// Has `service` handle `event`, with `loan` to use, and gives one of `replies`. Nobody, and a disabled service,
     /// refuse. The controls for services are in force. A caller that is `hot` gets its own copy of the usual path.
     #[inline(always)]

@@ -22,6 +22,7 @@ impl Core {
             return;
         }
         if irq == IrqId::HYP_TIMER {
+            self.interface.keep_to_irqs();
             let poll_again = vcpu.is_some() && self.interface.resample_levels();
             self.timer.fired(&mut self.work, poll_again);
             return self.gic.deactivate(interrupt);
@@ -87,6 +88,7 @@ impl Core {
     /// Looks before a trap is served, so that the guest finds no trace of a level that it has just dropped.
     #[inline(never)]
     pub(super) fn poll_before_trap(&mut self) {
+        self.interface.keep_to_irqs();
         if !self.interface.resample_levels() {
             self.timer.set_polling(false);
         }

@@ -18,6 +18,10 @@ impl trap::Handlers for Core {
         self.deliver_inline(owner, event, replies, true)
     }
 
+    fn is_disabled(&self, service: Owner) -> bool {
+        self.shared.partitions.is_disabled(service)
+    }
+
     fn constants(&self) -> &ConstantRegisters {
         &self.shared.constants
     }

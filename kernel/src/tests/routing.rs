@@ -85,6 +85,28 @@ fn an_access_goes_to_its_range_and_aborts_outside_any() {
 }
 
 #[test]
+fn a_service_can_refuse_an_access_but_a_disabled_one_s_device_is_only_dead() {
+    let mut manifest = Manifest::new();
+    let refuser = manifest.service("refuser", &[], replying(Reply::Refuse));
+    let faulty = manifest.service("faulty", &[], |event| match event {
+        Event::Start => vec![],
+        _ => vec![Step::Exception(syndrome(class::WAIT, 0))],
+    });
+    manifest.tables.addresses[0] = route(0x0B00_0000, 0x0B00_0FFF, refuser);
+    manifest.tables.addresses[1] = route(0x0B00_1000, 0x0B00_1FFF, faulty);
+    manifest.tables.classes[usize::from(class::DATA_ABORT)] = faulty;
+    let mut system = manifest.boot();
+    set_register(BIG[0], VBAR.name(), VECTORS.into());
+
+    assert_eq!(access(&mut system, 0x0B00_1000, Some(7)).1, ENTRY + 4);
+    let (registers, pc) = access(&mut system, 0x0B00_1000, None);
+    assert_eq!((registers[1], pc, events(faulty).len()), (0, ENTRY + 8, 1));
+    for elsewhere in [0x0B00_0000, 0x0B00_2000] {
+        assert_eq!(access(&mut system, elsewhere, None).1, VECTORS + 0x10);
+    }
+}
+
+#[test]
 fn a_register_is_a_constant_or_a_service_s_or_undefined() {
     let (constant, routed) = (SystemRegister::CTR, SystemRegister::CSSELR);
     let mut manifest = Manifest::new();

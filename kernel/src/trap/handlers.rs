@@ -17,6 +17,9 @@ pub trait Handlers {
     /// The same for a hot trap. Each use is a copy of the whole path, which is then fitted to its one kind of event.
     fn fast_upcall(&mut self, owner: Owner, event: Event, replies: Replies) -> Reply;
 
+    /// Whether `service` has faulted, and gets no more events.
+    fn is_disabled(&self, service: Owner) -> bool;
+
     /// The registers whose reads need no service.
     fn constants(&self) -> &ConstantRegisters;
 

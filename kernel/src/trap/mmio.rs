@@ -112,7 +112,8 @@ fn decoded_access(
 #[inline(never)]
 fn load(core: &mut impl Handlers, syndrome: Syndrome, address: u32, size: u32, signed: bool) -> Result<u32, Failure> {
     let (owner, access) = route(syndrome, address, size, 0)?;
-    let value = outcome(core.fast_upcall(owner, Event::Read(access), Replies::ONE_VALUE))?;
+    let reply = core.fast_upcall(owner, Event::Read(access), Replies::ONE_VALUE);
+    let value = outcome(core, address, reply)?;
     let value = lanes(core.guest(), value, size);
     let unused = unused_bits(size);
     Ok(if signed { ((value << unused) as i32 >> unused) as u32 } else { value })
@@ -133,7 +134,8 @@ fn store(
         return Ok(());
     }
     let (owner, access) = route(syndrome, address, size, value)?;
-    outcome(core.upcall(owner, Event::Write(access), Replies::NO_VALUE)).map(drop)
+    let reply = core.upcall(owner, Event::Write(access), Replies::NO_VALUE);
+    outcome(core, address, reply).map(drop)
 }
 
 /// The low `size` bytes of `value`, turned between the guest's byte order and a device's.
@@ -154,13 +156,21 @@ fn route(syndrome: Syndrome, address: u32, size: u32, value: u32) -> Result<(Own
     Ok((owner, Access { base, offset: address.wrapping_sub(base), size, value }))
 }
 
-fn outcome(reply: Reply) -> Result<u32, Failure> {
+fn outcome(core: &impl Handlers, address: u32, reply: Reply) -> Result<u32, Failure> {
     match reply {
         Reply::Value(value) => Ok(value),
         Reply::Done => Ok(0),
         Reply::Retry => Err(Failure::Retry),
+        Reply::Refuse if is_in_dead_device(core, address) => Ok(0),
         Reply::Refuse | Reply::Values(_) => Err(Failure::Abort),
     }
+}
+
+/// The device of a disabled service reads as zero and ignores writes. The guest's driver is still bound to it, and
+/// would not survive an abort.
+#[cold]
+fn is_in_dead_device(core: &impl Handlers, address: u32) -> bool {
+    routes::find(&tables().addresses, address).is_some_and(|route| core.is_disabled(route.owner))
 }
 
 /// The bits of a register that an access of `size` bytes leaves out.

@@ -189,7 +189,7 @@ impl Route {
 pub enum OnFault {
     /// The system halts.
     Halt = 0,
-    /// It gets no more events, and its routes are as if unclaimed.
+    /// It gets no more events. Its devices read as zero and ignore writes, and its other routes are as if unclaimed.
     Disable = 1,
     /// It recovers and gets the event again. If that faults too, or its restarts are used up, the system halts.
     Restart = 2,

@@ -87,6 +87,11 @@ impl Survey {
         }
     }
 
+    /// Whether the chip keeps software from the debug unit.
+    fn lacks_debug_unit(&self) -> bool {
+        self.constants.contains(&(Register::DBGDIDR, 0))
+    }
+
     /// CCSIDR for the CSSELR value `selector`, or zero if there is no such cache.
     pub fn cache(&self, selector: u32) -> Geometry {
         match selector {
@@ -109,6 +114,9 @@ impl Virtualisor {
         let certain = self.surveys[self.platform.target.index()].is_some();
         for &(register, value) in shown.constants.iter().take(if certain { usize::MAX } else { COPIED.len() }) {
             CACHE.present(kernel, register, value);
+        }
+        if self.surveys.iter().flatten().any(Survey::lacks_debug_unit) {
+            CACHE.present(kernel, Register::DBGDIDR, 0);
         }
     }
 

@@ -164,6 +164,10 @@ instructions! {
     unmask_interrupts "cpsie i; isb"
     /// Keeps IRQs out.
     mask_interrupts "cpsid i"
+    /// Lets FIQs in. The runtime has no handler for them.
+    unmask_fiqs "cpsie f; isb"
+    /// Keeps FIQs out.
+    mask_fiqs "cpsid f"
 }
 
 /// The floating-point unit's enable bit.

@@ -4,12 +4,16 @@ use crate::support::*;
 
 /// Runs an example of `baton-bare` with these space-separated `run` options and this command line.
 pub fn bare(name: &str, options: &str, command_line: &str) -> Run {
+    bare_command(name, options, command_line).run()
+}
+
+/// The same, before it has run.
+pub fn bare_command(name: &str, options: &str, command_line: &str) -> Baton {
     // A deterministic run's clock does not depend on the host, so its waits can be short and its limits exact.
     let clock = if options.contains("--deterministic") { "patience=500 clock=exact" } else { "patience=120000" };
     baton(["run", "--append", &format!("{clock} {command_line}"), "--kernel"])
         .arg(example("baton-bare", name))
         .args(options.split_whitespace())
-        .run()
 }
 
 /// Asserts that the guest ran to its end and passed, and that the firmware and the model saw nothing wrong.

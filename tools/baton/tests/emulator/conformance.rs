@@ -10,8 +10,8 @@ use crate::support::*;
 const SPECIAL: [&str; 4] = ["firmware.secure", "psci.reset", "switch.dead-core", "cache.unswept"];
 /// The cases with tens of thousands of traps, which only mean something under `--check-caches`.
 const SWEEPS: &str = "cache.sweep";
-/// A stock QEMU ignores the OS lock, and cannot trap L2CTLR.
-const NOT_ON_STOCK_QEMU: &str = "context.os-lock-silences,identity.core-count";
+/// A stock QEMU ignores the OS lock, cannot trap L2CTLR, and has only zeros in c15, which is therefore not fenced there.
+const NOT_ON_STOCK_QEMU: &str = "context.os-lock-silences,identity.core-count,firmware.c15";
 
 /// The options that tell the guest what it must not reach on this board.
 fn forbidden(board: &Board) -> String {

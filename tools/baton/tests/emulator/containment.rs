@@ -207,7 +207,7 @@ fn a_disabled_service_is_gone_and_one_that_must_halt_halts() {
     ];
     let run = run_with(&manifest.concat(), linux("1+1", &script.concat()));
 
-    expect_lines(&run, &["before=0x00000000", "after=", "other=0x00000000"]);
+    expect_lines(&run, &["before=0x00000000", "after=0x00000000", "other=0x00000000"]);
     assert_eq!(faults(run.expect_status(3)), ["dispensable timeout disable", "vital malformed-reply halt"], "{run}");
     assert!(run.report().halt.as_ref().is_some_and(|why| why.contains("vital")), "{run}");
 }
@@ -263,6 +263,19 @@ fn by_default_linux_stays_where_it_is_when_the_policy_dies() {
         "{run}"
     );
     assert_eq!(report.switches, 4, "it died on its fourth tick\n{run}");
+}
+
+#[test]
+fn linux_carries_on_when_the_policy_dies_under_its_cpufreq_driver() {
+    let script = "cd /sys/devices/system/cpu/cpu0/cpufreq
+        for it in powersave performance powersave performance schedutil; do echo $it > scaling_governor; done
+        sleep 0.3; cat cpuinfo_cur_freq >/dev/null; bl cluster; echo alive=yes";
+    // With this setting it faults in its first event after so many steps.
+    let manifest = STOCK_MANIFEST.replace("[services.policy]\n", "[services.policy]\nsettings = [101]\n");
+    let run = run_with(&manifest, with_faulty(linux("1+1", script), &["policy"]).args(["--policy", "cpufreq"]));
+    expect_lines(run.expect_status(0), &["alive=yes"]);
+    assert_eq!(faults(&run), ["policy read disable"], "{run}");
+    assert!(run.stdout.contains("no policy service answers") && !run.stdout.contains("Unhandled fault"), "{run}");
 }
 
 const RESTARTED: [&str; 3] = ["cache", "context", "vgic"];

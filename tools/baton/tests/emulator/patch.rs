@@ -10,7 +10,12 @@ use crate::support::{Baton, Run, example, scratch};
 
 const BX_LR: u32 = 0xE12F_FF1E;
 const NOP: u32 = 0x0320_F000;
+const UDF: u32 = 0xE7F0_00F0;
+const MCR: u32 = 0x0E00_0F10;
+const MRC: u32 = 0x0E10_0F10;
+const MOV_ZERO: u32 = 0x03A0_0000;
 const CONDITION: u32 = 0xF000_0000;
+const DESTINATION: u32 = 0xF000;
 
 /// What to take out of a program.
 #[derive(Clone, Copy, Debug)]
@@ -19,6 +24,10 @@ pub enum Cut {
     Function(&'static str),
     /// Every write of the CP15 register with this opc1, CRn, CRm and opc2.
     Writes([u32; 4]),
+    /// Every write of one is an undefined instruction.
+    Undefined([u32; 4]),
+    /// Every read of one gives zero.
+    Reads([u32; 4]),
     /// The instruction this many before each such write, if it is a load.
     LoadBefore(usize, [u32; 4]),
     /// Every MOVW of this value gives another.
@@ -35,10 +44,11 @@ impl Patched {
         let elf = object::File::parse(&*original).unwrap();
         let text = elf.section_by_name(".text").unwrap();
         let words = Vec::from_iter(text.data().unwrap().as_chunks().0.iter().copied().map(u32::from_le_bytes));
-        let writes = |[opc1, crn, crm, opc2]: [u32; 4]| {
-            let mcr = 0x0E00_0F10 | opc1 << 21 | crn << 16 | opc2 << 5 | crm;
-            Vec::from_iter((0..words.len()).filter(|&index| words[index] & 0x0FFF_0FFF == mcr))
+        let accesses = |kind: u32, [opc1, crn, crm, opc2]: [u32; 4]| {
+            let wanted = kind | opc1 << 21 | crn << 16 | opc2 << 5 | crm;
+            Vec::from_iter((0..words.len()).filter(|&index| words[index] & 0x0FFF_0FFF == wanted))
         };
+        let writes = |register| accesses(MCR, register);
         let nop = |index: usize| (index, words[index] & CONDITION | NOP);
         let changes: Vec<(usize, u32)> = match cut {
             Cut::Function(part) => {
@@ -46,6 +56,11 @@ impl Patched {
                 symbols.map(|symbol| ((symbol.address() - text.address()) as usize / 4, BX_LR)).collect()
             }
             Cut::Writes(register) => writes(register).into_iter().map(nop).collect(),
+            Cut::Undefined(register) => writes(register).into_iter().map(|index| (index, UDF)).collect(),
+            Cut::Reads(register) => {
+                let give_zero = |index: usize| (index, words[index] & (CONDITION | DESTINATION) | MOV_ZERO);
+                accesses(MRC, register).into_iter().map(give_zero).collect()
+            }
             Cut::Constant(value) => {
                 let movw = 0x0300_0000 | value >> 12 << 16 | value & 0xFFF;
                 let found = words.iter().enumerate().filter(|(_, word)| *word & 0x0FFF_0FFF == movw);

@@ -2,9 +2,11 @@
 
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
-use baton_bare::gic::{self, Flag, distributor, gicc, gicd, interface};
+use baton_bare::cpu;
+use baton_bare::exception::with_interrupts;
+use baton_bare::gic::{self, Flag, SPURIOUS, Targets, distributor, gicc, gicd, interface};
 use baton_bare::smp;
-use baton_bare::time::{eventually, pause};
+use baton_bare::time::{Timer, eventually, pause};
 
 use super::*;
 use crate::check::{Case, Need};
@@ -20,6 +22,7 @@ pub const CASES: &[Case] = &[
     // An emulator's own GIC gives such an interrupt to every CPU that it names.
     Case::new("gic.spi-one-of-many", spi_one_of_many).needs(&[Need::Hypervisor, Need::Cpus(2)]),
     Case::new("gic.spi-stream", spi_stream),
+    Case::new("gic.never-fiq", never_fiq),
 ];
 
 /// Each gate holds an interrupt back without losing it, whether it closed before or after the interrupt came.
@@ -186,4 +189,39 @@ fn spi_stream() {
         });
         expect_none();
     });
+}
+
+/// The groups and GICC_CTLR.FIQEn are the secure world's, so asking for FIQs changes nothing. One would be a panic.
+fn never_fiq() {
+    const BOTH_GROUPS_AND_FIQS: u32 = 0b1011;
+    const SGI: u32 = 3;
+    let (timer, spi) = (Timer::VIRTUAL, enable_spare(0, PRIORITY));
+    gic::enable(timer.interrupt, PRIORITY);
+    let sources: [(u32, &dyn Fn()); 3] = [
+        (timer.interrupt, &|| _ = timer.start(0)),
+        (SGI, &|| gic::send(SGI, Targets::Myself)),
+        (spi, &|| Flag::Pending.set(spi)),
+    ];
+    cpu::unmask_fiqs();
+    for (id, raise) in sources {
+        for (groups, is_waiting) in [(u32::MAX, false), (0, true)] {
+            let taken = AtomicU32::new(SPURIOUS);
+            let handler = || {
+                let Some(acknowledged) = gic::acknowledge() else { return };
+                timer.stop();
+                taken.store(acknowledged, SeqCst);
+                gic::end(acknowledged);
+            };
+            distributor().write(gicd::IGROUPR + id / 32 * 4, groups);
+            interface().write(gicc::CTLR, if is_waiting { 1 } else { BOTH_GROUPS_AND_FIQS });
+            raise();
+            if is_waiting {
+                expect_waiting(id);
+                interface().write(gicc::CTLR, BOTH_GROUPS_AND_FIQS);
+            }
+            _ = with_interrupts(&handler, || eventually(|| taken.load(SeqCst) != SPURIOUS));
+            same!(taken.load(SeqCst), id, "the IRQ");
+        }
+    }
+    cpu::mask_fiqs();
 }
