@@ -8,7 +8,7 @@ use crate::interface::Interface;
 use arrayvec::ArrayVec;
 use ipc::protocol::context::Migration;
 use ipc::state::Tape;
-use ipc::{Access, ClusterId, Event, Handle, Kernel, Level, MAX_VCPUS, Rating, Reply, VcpuId, kind};
+use ipc::{Access, ClusterId, Event, Handle, Kernel, Level, MAX_VCPUS, Rating, Reply, Set, VcpuId, kind};
 
 /// Where the system registers start in the emulated page. The words of the control page lie below.
 pub const REGISTERS: u32 = 0x800;
@@ -75,8 +75,8 @@ pub struct Cpufreq {
     wanted: [Step; MAX_VCPUS],
     data: u32,
     status: u32,
-    /// Whether it has heard of a vCPU coming or going. A manifest need not subscribe the policy to that.
-    hears_of_hotplug: bool,
+    /// Whether the levels would still be right if every vCPU were on.
+    is_settled: bool,
 }
 
 impl Cpufreq {
@@ -84,7 +84,7 @@ impl Cpufreq {
     pub fn new(kernel: &mut impl Kernel, clocks: Handle<kind::Frequency>, cluster: ClusterId) -> Self {
         let ladder = ladder(&mut |cluster, level| clocks.rating(kernel, cluster, level));
         let first = *ladder.iter().rfind(|step| step.cluster == cluster).unwrap_or(&ladder[0]);
-        Self { clocks, ladder, wanted: [first; MAX_VCPUS], data: 0, status: 0, hears_of_hotplug: false }
+        Self { clocks, ladder, wanted: [first; MAX_VCPUS], data: 0, status: 0, is_settled: true }
     }
 
     /// Lists what the guest has asked for, for a successor.
@@ -96,8 +96,14 @@ impl Cpufreq {
         tape.carry(&mut self.status);
     }
 
-    /// Answers `event` if it is an access to the system registers, or a vCPU has come or gone. Registers that the bus
-    /// does not need read as zero. After a `Retry` to any other event than an access, it wants an [`Event::Timer`].
+    /// Whether it wants an [`Event::Timer`] soon. The guest does not ask again for the rate of a vCPU that comes back
+    /// on, so one that is off and wants more than its cluster has must be watched for.
+    pub fn is_watching(&self) -> bool {
+        !self.is_settled
+    }
+
+    /// Answers `event` if it is an access to the system registers, or the timer. Registers that the bus does not need
+    /// read as zero.
     pub fn serve(&mut self, kernel: &mut impl Kernel, interface: &Interface, event: Event) -> Option<Reply> {
         match event {
             Event::Read(Access { offset: DATA, .. }) => return Some(Reply::Value(self.data)),
@@ -107,10 +113,7 @@ impl Cpufreq {
             Event::Write(Access { offset: COMMAND, value, .. }) if value & START != 0 => {
                 return Some(self.command(kernel, interface, value));
             }
-            Event::VcpuStarted(_) | Event::VcpuStopped(_) | Event::Timer => {
-                self.hears_of_hotplug = true;
-                return Some(self.set_levels(kernel, interface));
-            }
+            Event::Timer => _ = self.set_levels(kernel, interface),
             _ => return None,
         }
         Some(Reply::Done)
@@ -131,8 +134,10 @@ impl Cpufreq {
     }
 
     /// Doing this twice is harmless, so if a change or a move is under way, the guest just makes its store again.
-    fn apply(&self, kernel: &mut impl Kernel, interface: &Interface, vcpu: VcpuId) -> Reply {
-        let Reply::Done = self.set_levels(kernel, interface) else { return Reply::Retry };
+    fn apply(&mut self, kernel: &mut impl Kernel, interface: &Interface, vcpu: VcpuId) -> Reply {
+        if !self.set_levels(kernel, interface) {
+            return Reply::Retry;
+        }
         let cluster = self.wanted[vcpu.index()].cluster;
         match interface.migrate(kernel, Migration::default().with(vcpu, cluster)) {
             Reply::Retry => Reply::Retry,
@@ -140,21 +145,22 @@ impl Cpufreq {
         }
     }
 
-    /// Gives each cluster the fastest level that its vCPUs want. The guest does not ask again for a vCPU that comes
-    /// back on, so one that is off still counts unless we will hear of its return.
-    fn set_levels(&self, kernel: &mut impl Kernel, interface: &Interface) -> Reply {
+    /// Gives each cluster the fastest level that the vCPUs which are on want. False if one is in mid-change.
+    fn set_levels(&mut self, kernel: &mut impl Kernel, interface: &Interface) -> bool {
+        let all = interface.platform.vcpus();
+        let on = all.iter().filter(|&vcpu| interface.vcpus.status(kernel, vcpu).core().is_some());
+        let levels = self.levels_for(on.collect());
+        let set = |(cluster, level): (_, Option<_>)| level.is_none_or(|level| self.clocks.set(kernel, cluster, level));
+        let are_set = ClusterId::ALL.into_iter().zip(levels).all(set);
+        self.is_settled = are_set && levels == self.levels_for(all);
+        are_set
+    }
+
+    fn levels_for(&self, vcpus: Set<VcpuId>) -> [Option<Level>; 2] {
         let mut levels = [None; 2];
-        for vcpu in interface.platform.vcpus().iter() {
-            let Step { cluster, level, .. } = self.wanted[vcpu.index()];
-            if !self.hears_of_hotplug || interface.vcpus.status(kernel, vcpu).core().is_some() {
-                levels[cluster.index()] = levels[cluster.index()].max(level);
-            }
+        for Step { cluster, level, .. } in vcpus.iter().map(|vcpu| self.wanted[vcpu.index()]) {
+            levels[cluster.index()] = levels[cluster.index()].max(level);
         }
-        for (cluster, level) in ClusterId::ALL.into_iter().zip(levels) {
-            if level.is_some_and(|level| !self.clocks.set(kernel, cluster, level)) {
-                return Reply::Retry;
-            }
-        }
-        Reply::Done
+        levels
     }
 }

@@ -30,8 +30,10 @@ ipc::needs! {
     CLOCKS: Frequency = "frequency", USE | OPTIONAL;
 }
 
-/// When a switch or a change of level finds another under way, it is tried again after this many ticks, or a period if that is less.
+/// When a switch finds another under way, it is tried again after this many ticks, or a period if that is less.
 const RETRY_TICKS: u64 = 100_000;
+/// How often it looks whether a vCPU is back that wants a faster level: some milliseconds, as Linux takes to bring one on.
+const WATCH_TICKS: u64 = 250_000;
 
 #[expect(clippy::large_enum_variant, reason = "there is one, and no heap")]
 enum Rule {
@@ -95,16 +97,10 @@ impl Service for Policy {
 
     fn handle(&mut self, kernel: &mut impl Kernel, origin: Origin, event: Event) -> Reply {
         let served = match (event, &mut self.rule) {
-            (Event::VcpuStarted(_) | Event::VcpuStopped(_) | Event::Timer, Rule::Cpufreq(bus)) => {
-                if bus.serve(kernel, &self.interface, event) == Some(Reply::Retry) {
-                    let now = TIMER.now(kernel);
-                    TIMER.set(kernel, now + RETRY_TICKS);
-                }
-                return Reply::Done;
-            }
+            (Event::Timer, Rule::Cpufreq(bus)) => serve_clocks(bus, kernel, &self.interface, event),
             (Event::Timer, _) => return self.tick(kernel),
             (Event::Read(access) | Event::Write(access), Rule::Cpufreq(bus)) if access.offset >= cpufreq::REGISTERS => {
-                bus.serve(kernel, &self.interface, event)
+                serve_clocks(bus, kernel, &self.interface, event)
             }
             _ => frequency::serve(kernel, CLOCKS, origin, event),
         };
@@ -112,11 +108,28 @@ impl Service for Policy {
     }
 
     /// The governors soon learn the load again, but the guest will not repeat what it has asked of its clocks.
-    fn transfer(&mut self, _: &mut impl Kernel, tape: &mut Tape) {
+    fn transfer(&mut self, kernel: &mut impl Kernel, tape: &mut Tape) {
         if let Rule::Cpufreq(bus) = &mut self.rule {
             bus.carry(tape);
+            // A successor starts with no deadline.
+            look_again(kernel);
         }
     }
+}
+
+fn serve_clocks(bus: &mut Cpufreq, kernel: &mut impl Kernel, interface: &Interface, event: Event) -> Option<Reply> {
+    let was_watching = bus.is_watching();
+    let reply = bus.serve(kernel, interface, event);
+    // A deadline that is set already stays, so that a guest which is busy with its clocks cannot put it off.
+    if bus.is_watching() && (event == Event::Timer || !was_watching) {
+        look_again(kernel);
+    }
+    reply
+}
+
+fn look_again(kernel: &mut impl Kernel) {
+    let now = TIMER.now(kernel);
+    TIMER.set(kernel, now + WATCH_TICKS);
 }
 
 impl Policy {

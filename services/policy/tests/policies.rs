@@ -3,7 +3,7 @@
 use baton_policy::{NEEDS, Policy, cpufreq};
 use ipc::ClusterId::{Big, Little};
 use ipc::abi::Operation;
-use ipc::fake::FakeKernel;
+use ipc::fake::{FakeKernel, successor};
 use ipc::protocol::context::{Migration, Request};
 use ipc::protocol::secure::{BUSY, OK};
 use ipc::{Access, ClusterId, CoreId, Event, Hypercall, Level, Mode, Origin, Platform, Rating, Reply, Service, VcpuId};
@@ -114,16 +114,14 @@ fn the_hypercalls_go_by_the_callers_core() {
     assert_eq!(bench.kernel.take_requests::<Request>(), [Request::Migrate(Migration::all(Big).holding_caller())]);
 }
 
-/// A guest under cpufreq, on clusters of two levels, whose second vCPU is off and last asked for the top rate.
-fn after_unplugging_the_faster(hears_of_hotplug: bool) -> Bench {
+/// A guest under cpufreq, on clusters of two levels. Its second vCPU went off at the top rate, and its first has since
+/// asked for big's lower one.
+fn after_unplugging_the_faster() -> Bench {
     let mut kernel = FakeKernel::new(NEEDS);
     let rating = |mhz, capacity| Rating { mhz, capacity, core_power: 1, cluster_power: 1 };
     kernel.ratings = [vec![rating(600, 512), rating(1200, 1024)], vec![rating(500, 200), rating(1000, 400)]];
     kernel.levels = [Some(Level(1)); 2];
     let mut bench = Bench { policy: Policy::start(&mut kernel, &PLATFORM.cpufreq().into()), kernel };
-    if hears_of_hotplug {
-        bench.send(CoreId::default(), Event::VcpuStopped(VcpuId::from_index(1)));
-    }
     for (offset, value) in [(0xA0, 600_000_000), (0xA4, 0b11 << 30 | cpufreq::OSCILLATOR << 20)] {
         let write = Event::Write(Access { base: 0, offset: cpufreq::REGISTERS + offset, size: 4, value });
         assert_eq!(bench.send(CoreId::default(), write), Reply::Done);
@@ -131,33 +129,36 @@ fn after_unplugging_the_faster(hears_of_hotplug: bool) -> Bench {
     bench
 }
 
-#[test]
-fn a_cluster_follows_the_rates_of_the_cpus_that_come_and_go() {
-    let (mut bench, second) = (after_unplugging_the_faster(true), VcpuId::from_index(1));
-    assert_eq!(bench.kernel.levels[0], Some(Level(0)));
-    for (place, event, level) in
-        [(Some(CoreId::new(Big, 1)), Event::VcpuStarted(second), 1), (None, Event::VcpuStopped(second), 0)]
-    {
-        bench.kernel.places[1] = place;
-        bench.send(CoreId::default(), event);
-        assert_eq!((bench.kernel.levels[0], bench.kernel.deadline), (Some(Level(level)), None));
-    }
+/// Big's level after the next deadline, if there is one.
+fn level_at_deadline(bench: &mut Bench) -> Option<Level> {
+    bench.kernel.run_to_deadline().then(|| bench.send(CoreId::default(), Event::Timer))?;
+    bench.kernel.levels[0]
 }
 
 #[test]
-fn a_level_that_cannot_change_yet_for_a_returning_cpu_is_tried_again() {
-    let mut bench = after_unplugging_the_faster(true);
+fn a_cpu_that_returns_gets_the_level_that_it_left_with() {
+    let mut bench = after_unplugging_the_faster();
+    assert_eq!([(); 2].map(|()| level_at_deadline(&mut bench)), [Some(Level(0)); 2]);
+    bench.kernel.places[1] = Some(CoreId::new(Big, 1));
+    assert_eq!([(); 2].map(|()| level_at_deadline(&mut bench)), [Some(Level(1)), None]);
+}
+
+#[test]
+fn it_does_so_under_a_successor_too() {
+    let mut bench = after_unplugging_the_faster();
+    bench.kernel.deadline = None;
+    bench.policy = successor(&mut bench.kernel, &mut bench.policy, &PLATFORM.cpufreq().into()).unwrap();
+    bench.kernel.places[1] = Some(CoreId::new(Big, 1));
+    assert_eq!(level_at_deadline(&mut bench), Some(Level(1)));
+}
+
+#[test]
+fn a_level_that_cannot_change_yet_is_tried_again() {
+    let mut bench = after_unplugging_the_faster();
     bench.kernel.places[1] = Some(CoreId::new(Big, 1));
     let mut answers = [BUSY, OK].into_iter();
     bench.kernel.script(Operation::LevelWrite, move |_| (answers.next().unwrap() as u32).into());
     bench.kernel.take(Operation::LevelWrite);
-    bench.send(CoreId::default(), Event::VcpuStarted(VcpuId::from_index(1)));
-    assert!(bench.kernel.run_to_deadline());
-    bench.send(CoreId::default(), Event::Timer);
-    assert_eq!((bench.kernel.take(Operation::LevelWrite), bench.kernel.deadline), (vec![[0, 1, 0]; 2], None));
-}
-
-#[test]
-fn a_cpu_that_is_off_keeps_its_level_if_the_policy_will_not_hear_of_its_return() {
-    assert_eq!(after_unplugging_the_faster(false).kernel.levels[0], Some(Level(1)));
+    while level_at_deadline(&mut bench).is_some() {}
+    assert_eq!(bench.kernel.take(Operation::LevelWrite), [[0, 1, 0]; 2]);
 }

@@ -44,8 +44,8 @@ fn linuxs_own_governors_move_each_cpu_along_one_ladder() {
         use() { echo $2 > cpu$1/cpufreq/scaling_governor; sleep 0.3; }
         look() { bl watch 1 | grep cpu | xargs; }
         use 0 powersave; use 1 performance; look
-        use 0 userspace; echo 600000 > cpu0/cpufreq/scaling_setspeed
-        for it in 0 1; do echo $it > cpu1/online; sleep 0.1; look; done
+        echo 0 > cpu1/online; use 0 userspace; echo 600000 > cpu0/cpufreq/scaling_setspeed; sleep 0.1; look
+        echo 1 > cpu1/online; look
         echo 403000 > cpu0/cpufreq/scaling_setspeed; use 1 powersave; look
         use 0 powersave; use 1 schedutil; taskset -p 1 $$ >/dev/null; sleep 0.5; bl cluster 1
         taskset 2 sh -c 'while :; do :; done' & sleep 0.7; bl cluster 1; kill $!; sleep 1.5; bl cluster 1";
