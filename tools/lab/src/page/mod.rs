@@ -19,9 +19,20 @@ const CAVEAT: &str = "These are modelled under an emulator, and are not silicon 
 /// The same in brief, for a plot that may be shown without its page.
 pub(crate) const FOOTNOTE: &str = "Modelled under an emulator from published figures; not silicon time or energy.";
 
-/// Makes text safe as the content of an element, in HTML and in SVG.
+/// Makes text safe as the content of an element, in HTML and in SVG. XML has no way to hold most control characters,
+/// so they are written as Rust writes them.
 fn escaped(text: impl Display) -> String {
-    text.to_string().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    let escape = |character: char| match character {
+        '&' => "&amp;".to_owned(),
+        '<' => "&lt;".to_owned(),
+        '>' => "&gt;".to_owned(),
+        '\n' | '\t' => character.to_string(),
+        _ if character.is_control() || matches!(character, '\u{FFFE}' | '\u{FFFF}') => {
+            character.escape_unicode().to_string()
+        }
+        _ => character.to_string(),
+    };
+    text.to_string().chars().map(escape).collect()
 }
 
 pub(crate) struct Page {
@@ -88,5 +99,10 @@ mod tests {
         let html = Page::new(attack, attack).section(attack, attack).table(&table).figure(&bars.svg()).finish();
         assert!(!html.contains("<script"));
         assert!(html.contains("&lt;/td&gt;&lt;script&gt;a &amp;&amp; b"));
+    }
+
+    #[test]
+    fn a_character_that_xml_forbids_is_spelled_out() {
+        assert_eq!(escaped("my\u{1}\u{1b}[1m\u{FFFF}\té"), "my\\u{1}\\u{1b}[1m\\u{ffff}\té");
     }
 }

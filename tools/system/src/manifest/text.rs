@@ -69,6 +69,11 @@ impl Text {
         let after = after.split('\n').next().unwrap_or_default();
         let (line, indent) = (self.line(&at), before.chars().count());
         let mut message = printable(&format!("{}:{line}:{}: {cause}", self.name, indent + 1));
+        let code = before.chars().chain(after.chars()).enumerate();
+        let mut code = code.take_while(|&(column, character)| column <= indent || character != '#');
+        if let Some((column, character, name)) = code.find_map(|(at, it)| Some((at, it, look_alike(it)?))) {
+            message += &format!("; column {} has {name} (U+{:04X})", column + 1, u32::from(character));
+        }
         if (1..=MAX_QUOTED).contains(&(before.len() + after.len())) {
             let marks = "^".repeat(after.char_indices().filter(|(offset, _)| *offset < at.len()).count().max(1));
             message +=
@@ -99,6 +104,23 @@ fn decode(bytes: &[u8]) -> (String, bool) {
     let valid: String = char::decode_utf16(units.iter().copied().map(unit)).map_while(Result::ok).collect();
     let is_whole = valid.encode_utf16().count() * 2 == bytes.len();
     (valid, is_whole)
+}
+
+/// The name of a character that cannot be seen, or that passes for one of TOML's own. Word processors and web pages
+/// put them in what is copied.
+fn look_alike(character: char) -> Option<&'static str> {
+    Some(match character {
+        '\t' | ' ' => return None,
+        '\u{A0}' | '\u{2007}' | '\u{202F}' => "a no-break space",
+        '\u{200B}'..='\u{200D}' | '\u{2060}' | '\u{FEFF}' => "a zero-width character",
+        '\u{AD}' => "a soft hyphen",
+        '\u{200E}' | '\u{200F}' | '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}' => "a mark of the text's direction",
+        '\u{2018}'..='\u{201F}' => "a curly quote",
+        '\u{2010}'..='\u{2015}' | '\u{2212}' => "a dash that is not the plain hyphen",
+        _ if character.is_control() => "a control character",
+        _ if character.is_whitespace() => "a space that is not the plain one",
+        _ => return None,
+    })
 }
 
 /// Keeps a file's control characters from reaching the terminal.

@@ -61,6 +61,23 @@ fn sizes_read_as_people_write_them() {
 }
 
 #[test]
+fn a_character_that_only_looks_right_is_named() {
+    let cases = [
+        ("version\u{A0}= 1", "column 8 has a no-break space (U+00A0)"),
+        ("version = 1\u{A0}", "column 12 has a no-break space"),
+        ("version = 1\n\u{A0}\n", "column 1 has a no-break space"),
+        ("version = 1\n[\u{200B}events]", "column 2 has a zero-width character (U+200B)"),
+        ("version = \u{201C}1\u{201D}", "a curly quote"),
+        ("version = 1 # \u{1}", "a control character (U+0001)"),
+    ];
+    for (text, named) in cases {
+        let error = open(text).unwrap_err();
+        assert!(error.contains(named), "{error}");
+    }
+    assert!(!open("version = 1\nwrong = 1 # \u{A0}").unwrap_err().contains("U+"));
+}
+
+#[test]
 fn a_version_1_manifest_opens_on_every_board() {
     for board in BOARDS {
         let system = open_on(board, VERSION_1).unwrap();
