@@ -88,6 +88,10 @@ EDITS = [
     # With a large CNTVOFF, a deadline that the counter never reaches wraps into the past and fires without end.
     before(HELPER, "gt_recalc_timer", "if (nexttick > INT64_MAX", "if (nexttick <= count) { nexttick = UINT64_MAX; }"),
 
+    # A card may have any size that its CSD can state. Above 1 GiB that takes blocks of 1,024 bytes.
+    Edit("hw/sd/sd.c", "sd_realize", "!is_power_of_2(blk_size)", "blk_size % (blk_size > GiB ? 512 * KiB : 256 * KiB)"),
+    Edit("hw/sd/sd.c", "sd_set_csd", "size == SDSC_MAX_CAPACITY", "size > GiB"),
+
     # The OS lock is bit 1, and QEMU tests bit 0.
     first(DEBUG, "arm_generate_debug_exceptions", "if (env->cp15.oslsr_el1 & 2) { return false; }"),
 

@@ -7,6 +7,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use baton_host::progress::Step;
+use baton_host::scratch::Scratch;
 use baton_host::toolchain::host_cargo;
 use baton_host::{Blame, emulator, firmware, sources};
 
@@ -26,8 +27,8 @@ pub fn run(args: &DistArgs) -> Result<()> {
     fs::create_dir_all(&args.output).blame(args.output.display())?;
     let (root, target) = (sources::root()?, firmware::target_folder()?);
     let name = format!("baton-{}-{ARCH}-{OS}", env!("CARGO_PKG_VERSION"));
-    let staging = tempfile::tempdir()?;
-    let top = staging.path().join(&name);
+    let staging = Scratch::folder()?;
+    let top = staging.join(&name);
 
     DOCUMENTS.iter().try_for_each(|document| copy_into(&root.join(document), &top))?;
     let mut cargo = host_cargo("build");
@@ -41,7 +42,7 @@ pub fn run(args: &DistArgs) -> Result<()> {
     let archive = std::path::absolute(args.output.join(format!("{name}.tar.gz")))?;
     let mut tar = Command::new("tar");
     tar.args(["--owner=0", "--group=0", "--mode=a+rX", "--sort=name", "-czf"]).arg(&archive).arg(name);
-    Step::start("Packing the archive").run(tar.current_dir(staging.path()))?;
+    Step::start("Packing the archive").run(tar.current_dir(&*staging))?;
     println!("{}", archive.display());
     Ok(())
 }

@@ -9,7 +9,8 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use baton_host::{Refusal, RunOptions, run, sources};
+use baton_host::options::RunArgs;
+use baton_host::{Refusal, run, sources};
 use clap::{CommandFactory, Parser, Subcommand};
 
 const EXAMPLES: &str = "\
@@ -46,7 +47,7 @@ struct Cli {
 enum Command {
     /// Boot a guest in an emulator, with its console on standard input and output
     #[command(after_help = RUN_EXAMPLES)]
-    Run(Box<RunOptions>),
+    Run(Box<RunArgs>),
     /// Fetch and build everything that `run` needs
     Setup(setup::SetupArgs),
     /// Write one loadable ELF that holds the firmware and the guest
@@ -77,7 +78,7 @@ enum Command {
 
 fn dispatch(command: Command) -> Result<ExitCode> {
     match command {
-        Command::Run(options) => return Ok(run::attached(&options)?.status().into()),
+        Command::Run(args) => return Ok(run::with_args(&args)?.status().into()),
         Command::Setup(args) => setup::run(&args)?,
         Command::Image(args) => image::run(*args)?,
         Command::Check(args) => baton_sdk::check::run(&args)?,

@@ -5,6 +5,7 @@ use std::fs;
 
 use anyhow::Result;
 use baton_host::options::ProfileFile;
+use baton_host::scratch::Scratch;
 use baton_lab::batch;
 use serde::Serialize;
 
@@ -55,9 +56,9 @@ pub(crate) fn measure(rig: &Rig) -> Result<Cycles> {
 /// The default profile, but for an instruction's time having a source, so that `assumed` leaves it alone.
 fn with_instructions_fixed() -> Result<ProfileFile> {
     let value = ProfileFile::default().profile(1.0).instruction_ns;
-    let file = tempfile::NamedTempFile::new()?;
+    let file = Scratch::file()?;
     fs::write(&file, format!("version = 1\nboard.instruction-ns = {{ value = {value}, source = 'held' }}"))?;
-    Ok(ProfileFile::open(file.path().to_owned())?)
+    Ok(ProfileFile::open(file.to_path_buf())?)
 }
 
 fn traps(rig: &Rig, title: &str, assumed: u32, profile: Option<&ProfileFile>) -> Result<Traps> {

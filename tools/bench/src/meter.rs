@@ -6,6 +6,7 @@ use std::iter::Sum;
 use std::ops::{Add, Sub};
 
 use anyhow::{Context, Result, ensure};
+use baton_host::scratch::Scratch;
 use baton_host::{Outcome, RunOptions};
 use baton_lab::batch;
 use serde::{Deserialize, Serialize};
@@ -181,13 +182,13 @@ impl Cores {
 pub(crate) fn record(mut options: RunOptions, marks: &[Mark]) -> Result<(BufReader<File>, Outcome)> {
     let file = attach(&mut options, marks)?;
     let outcome = batch::run_cleanly(&options)?;
-    Ok((BufReader::new(File::open(file.path())?), outcome))
+    Ok((BufReader::new(File::open(&file)?), outcome))
 }
 
 /// Makes `options` those of such a run, and gives the file that it will log to.
-pub(crate) fn attach(options: &mut RunOptions, marks: &[Mark]) -> Result<tempfile::NamedTempFile> {
-    let file = tempfile::NamedTempFile::new()?;
-    let path = file.path().to_str().context("the temporary folder's name is not UTF-8")?;
+pub(crate) fn attach(options: &mut RunOptions, marks: &[Mark]) -> Result<Scratch> {
+    let file = Scratch::file()?;
+    let path = file.to_str().context("the temporary folder's name is not UTF-8")?;
     let marks: Vec<_> = marks.iter().map(|mark| format!("{:#x}", mark.address)).collect();
     let properties = [("meter", path), ("meter-events", "1"), ("marks", &marks.join(":"))];
     options.emulator.model.extend(properties.map(|(key, value)| (key.to_owned(), value.to_owned())));

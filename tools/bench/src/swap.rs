@@ -27,7 +27,7 @@ pub(crate) fn measure(rig: &Rig) -> Result<u64> {
         if swapped.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
     swapped.context("the guest ended before the swaps")??;
-    longest_pause(meter::events(BufReader::new(File::open(file.path())?))?.1)
+    longest_pause(meter::events(BufReader::new(File::open(&file)?))?.1)
 }
 
 /// The most firmware instructions between two of the guest's, on the core that it starts on.

@@ -8,10 +8,10 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use baton_host::image::{Image, Input};
 use baton_host::progress::Step;
+use baton_host::scratch::Scratch;
 use baton_host::{RunOptions, emulator, linux, run};
 use baton_lab::batch;
 use serde::Serialize;
-use tempfile::NamedTempFile;
 
 use crate::rig;
 
@@ -52,7 +52,7 @@ pub(crate) fn measure() -> Result<Wall> {
         let whole = started.elapsed();
         let native = batch::run_cleanly(&options("--mode native")?)?.elapsed;
         let [whole, switching, native] = [whole, switching, native].map(|time| time.as_secs_f64());
-        let helped = plain.boot(plain.unpacked.path(), "cryptomgr.notests")?;
+        let helped = plain.boot(&plain.unpacked, "cryptomgr.notests")?;
         Ok([whole, switching, native, plain.boot(&linux::kernel()?, "")?, helped])
     };
     let rounds = (0..BOOTS).map(round).collect::<Result<Vec<_>>>()?;
@@ -74,9 +74,9 @@ fn medians<const N: usize>(rounds: &[[f64; N]]) -> [f64; N] {
 /// QEMU's `virt` with as many CPUs and as much memory as the guest of `baton run` has, and with its initramfs.
 struct Plain {
     qemu: PathBuf,
-    initramfs: NamedTempFile,
+    initramfs: Scratch,
     /// The kernel as `baton run` unpacks it.
-    unpacked: NamedTempFile,
+    unpacked: Scratch,
 }
 
 impl Plain {
@@ -85,7 +85,7 @@ impl Plain {
         let find = |start: &[u8]| segments.iter().find(|segment| segment.bytes.starts_with(start));
         let archive = find(CPIO_MAGIC).context("the image has no initramfs")?;
         let kernel = find(&fs::read(linux::image()?)?).context("the image has no unpacked kernel")?;
-        let (initramfs, unpacked) = (NamedTempFile::new()?, NamedTempFile::new()?);
+        let (initramfs, unpacked) = (Scratch::file()?, Scratch::file()?);
         fs::write(&initramfs, &archive.bytes)?;
         fs::write(&unpacked, uimage(&kernel.bytes, PLAIN_RAM + kernel.address % (16 << 20)))?;
         Ok(Self { qemu: emulator::stock()?, initramfs, unpacked })
@@ -96,7 +96,7 @@ impl Plain {
         command.args(["--foreground", &TIMEOUT_SECONDS.to_string()]).arg(&self.qemu).stdin(Stdio::null());
         command.args(["-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-serial", "stdio"]);
         command.args(["-M", "virt", "-cpu", "cortex-a15", "-smp", "4", "-m", "512"]);
-        command.arg("-kernel").arg(kernel).arg("-initrd").arg(self.initramfs.path());
+        command.arg("-kernel").arg(kernel).arg("-initrd").arg(&*self.initramfs);
         command.args(["-append", &format!("{COMMAND_LINE} {words}")]);
         run::die_with_caller(&mut command);
         let started = Instant::now();

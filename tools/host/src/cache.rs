@@ -10,6 +10,9 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::progress::Step;
 
+/// The file that marks an entry as filled.
+const COMPLETE: &str = ".complete";
+
 /// A digest of everything that an entry is made from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Key(u64);
@@ -102,7 +105,7 @@ pub fn lock(name: &str) -> Result<File> {
 pub fn entry(name: &str, key: &Key, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
     let name = format!("{name}-{key}");
     let folder = root()?.join(&name);
-    let complete = folder.join(".complete");
+    let complete = folder.join(COMPLETE);
     if !complete.exists() {
         let _lock = lock(&name)?;
         if !complete.exists() {
@@ -112,6 +115,14 @@ pub fn entry(name: &str, key: &Key, fill: impl FnOnce(&Path) -> Result<()>) -> R
         }
     }
     Ok(folder)
+}
+
+/// Whether `file` is part of a finished entry.
+pub(crate) fn holds(file: &Path) -> bool {
+    let (Ok(file), Ok(root)) = (file.canonicalize(), root().and_then(|root| Ok(root.canonicalize()?))) else {
+        return false;
+    };
+    file.ancestors().any(|entry| entry.parent() == Some(&root) && entry.join(COMPLETE).exists())
 }
 
 /// Removes a folder that may not exist.

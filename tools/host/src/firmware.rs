@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
@@ -14,7 +15,7 @@ use serde::Deserialize;
 use crate::cache::{self, Key};
 use crate::progress::{self, Step};
 use crate::toolchain::{TARGET, Toolchain, host_cargo};
-use crate::{Blame, Refusal, refuse, sources};
+use crate::{Blame, Refusal, freshness, refuse, sources};
 
 /// The workspace's `firmware` profile, for crates outside it. Being the same, it lets them share the built `core`.
 const PROFILE: [&str; 7] = [
@@ -43,14 +44,47 @@ pub fn examples(wanted: &[(&str, &str)]) -> Result<Vec<PathBuf>> {
 
 fn build(examples: &[(&str, &str)]) -> Result<Vec<PathBuf>> {
     let target = target_folder()?;
-    let mut cargo = Toolchain::find()?.cargo("build", &target)?;
+    let (toolchain, root) = (Toolchain::find()?, sources::root()?);
+    let cargo = |subcommand| -> Result<_> {
+        let mut cargo = toolchain.cargo(subcommand, &target)?;
+        cargo.current_dir(&root);
+        Ok(cargo)
+    };
+    let mut build = cargo("build")?;
     for (package, name) in examples {
-        cargo.args(["--package", package, "--example", name, "--features", &format!("{package}/firmware")]);
+        build.args(["--package", package, "--example", name, "--features", &format!("{package}/firmware")]);
     }
     let names: Vec<_> = examples.iter().map(|&(_, name)| name).collect();
     let _lock = lock(&target)?;
-    Step::if_slow(format!("Building {}", names.join(", "))).run(cargo.current_dir(sources::root()?))?;
-    names.iter().map(|name| keep(&target.join(TARGET).join("firmware/examples").join(name))).collect()
+    let built = Vec::from_iter(names.iter().map(|name| target.join(TARGET).join("firmware/examples").join(name)));
+    build_afresh(&Step::if_slow(format!("Building {}", names.join(", "))), build, cargo("clean")?, &target, &built)?;
+    built.iter().map(|elf| keep(elf)).collect()
+}
+
+/// Runs `build`, which makes `programs`. If it overlooked a change, the packages concerned are cleaned and built again.
+fn build_afresh(
+    step: &Step,
+    mut build: Command,
+    mut clean: Command,
+    target: &Path,
+    programs: &[PathBuf],
+) -> Result<()> {
+    let result = step.run(&mut build);
+    let overlooked = freshness::overlooked(target, programs)?;
+    if overlooked.is_empty() {
+        return result;
+    }
+    let packages = overlooked.iter().map(|file| package_of(file)).collect::<Option<BTreeSet<_>>>().unwrap_or_default();
+    // With no package named, as for a file that is included from outside any, everything is cleaned.
+    step.run(clean.args(packages.iter().flat_map(|package| ["--package", package])))?;
+    step.run(&mut build)
+}
+
+/// The name of the package whose folder holds `file`.
+fn package_of(file: &Path) -> Option<String> {
+    let folder = file.ancestors().find(|folder| folder.join("Cargo.toml").is_file())?.canonicalize().ok()?;
+    let mut packages = Metadata::of(&folder).ok()?.packages.into_iter();
+    Some(packages.find(|package| package.manifest_path.parent() == Some(&folder))?.name)
 }
 
 /// Builds and opens every component of `system`.
@@ -157,8 +191,7 @@ pub fn outside(folder: impl AsRef<Path>) -> Result<PathBuf> {
     let target = target_folder()?;
     let cargo = |subcommand| -> Result<_> {
         let mut cargo = toolchain.cargo(subcommand, &target)?;
-        cargo.current_dir(folder).args(["--package", &package.name]);
-        cargo.args(PROFILE.map(|setting| format!("--config=profile.firmware.{setting}")));
+        cargo.current_dir(folder).args(PROFILE.map(|setting| format!("--config=profile.firmware.{setting}")));
         Ok(cargo)
     };
     let _lock = lock(&target)?;
@@ -167,14 +200,17 @@ pub fn outside(folder: impl AsRef<Path>) -> Result<PathBuf> {
     let last_folder = target.join(format!("{}.folder", package.name));
     let this_folder = Key::new().path(folder).to_string();
     if fs::read_to_string(&last_folder).is_ok_and(|last| last != this_folder) {
-        step.run(&mut cargo("clean")?).blame(&shown)?;
+        step.run(cargo("clean")?.args(["--package", &package.name])).blame(&shown)?;
     }
     fs::write(last_folder, this_folder)?;
 
     let features = package.features.contains_key("firmware").then_some("--features=firmware");
-    step.run(cargo("build")?.arg(format!("--{}={}", program.kind[0], program.name)).args(features)).blame(&shown)?;
+    let mut build = cargo("build")?;
+    build.args(["--package", &package.name, &format!("--{}={}", program.kind[0], program.name)]).args(features);
     let subfolder = if program.kind[0] == "example" { "firmware/examples" } else { "firmware" };
-    keep(&target.join(TARGET).join(subfolder).join(&program.name))
+    let built = [target.join(TARGET).join(subfolder).join(&program.name)];
+    build_afresh(&step, build, cargo("clean")?, &target, &built).blame(&shown)?;
+    keep(&built[0])
 }
 
 /// Where cargo builds for this source tree.

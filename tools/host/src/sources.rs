@@ -25,8 +25,7 @@ pub fn embed(files: Files) {
 /// The top of the source tree.
 pub fn root() -> Result<PathBuf> {
     let Some(files) = EMBEDDED.get() else {
-        let checkout = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-        return checkout.canonicalize().context("the checkout that this debug build came from has gone");
+        return checkout().context("the checkout that this debug build came from has gone");
     };
     let key = files.iter().fold(Key::new(), |key, (path, content)| key.text(path).bytes(content));
     cache::entry("sources", &key, |folder| {
@@ -36,6 +35,26 @@ pub fn root() -> Result<PathBuf> {
             Ok(fs::write(path, content)?)
         })
     })
+}
+
+/// The source tree, unless the binary carries its own.
+pub(crate) fn checkout() -> Option<PathBuf> {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().ok().filter(|_| EMBEDDED.get().is_none())
+}
+
+/// The files under a crate's `folder` that its program is made from, in order. Whatever vanishes meanwhile, as an
+/// editor saves, is left out.
+pub(crate) fn of_crate(folder: &Path) -> Vec<PathBuf> {
+    const KINDS: [&str; 6] = ["rs", "toml", "lock", "s", "x", "ld"];
+    let mut entries = Vec::from_iter(fs::read_dir(folder).into_iter().flatten().flatten());
+    entries.retain(|entry| entry.file_name() != "target" && !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    entries.sort_by_key(fs::DirEntry::file_name);
+    let files = entries.iter().flat_map(|entry| match entry.path() {
+        path if entry.file_type().is_ok_and(|kind| kind.is_dir()) => of_crate(&path),
+        path if path.extension().is_some_and(|it| KINDS.iter().any(|kind| it.eq_ignore_ascii_case(kind))) => vec![path],
+        _ => Vec::new(),
+    });
+    files.collect()
 }
 
 /// The link in a service's folder through which it names Baton's crates, so that its `Cargo.toml` suits any machine.

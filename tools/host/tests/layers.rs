@@ -7,7 +7,8 @@ use std::path::Path;
 use baton_host::cache::files_under;
 
 /// Every module of the crate. Each may use only those before it.
-const ORDER: &str = "refusal table progress cache sources apt toolchain boards firmware emulator linux \
+const ORDER: &str = "refusal table progress signals scratch cache sources inputs apt toolchain boards freshness firmware \
+                     emulator linux \
                      options tree payload initramfs swap image card machine report run";
 /// Folders in which no file may reach itself through the others, `mod.rs` included.
 const ACYCLIC: [&str; 4] = ["payload", "initramfs", "image", "machine"];

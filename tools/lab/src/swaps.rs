@@ -4,15 +4,15 @@ use std::path::PathBuf;
 use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result};
+use baton_host::scratch::Scratch;
 use baton_host::swap::control;
 use baton_host::{Refusal, RunOptions, firmware};
 use baton_system::System;
-use tempfile::TempDir;
 
 /// The swaps of one run.
 pub struct Swapper {
     /// Holds the socket.
-    folder: TempDir,
+    folder: Scratch,
     programs: Vec<(String, PathBuf)>,
     rounds: u32,
     thread: Option<JoinHandle<Result<()>>>,
@@ -27,13 +27,13 @@ impl Swapper {
         }
         let programs = firmware::programs(&system)?.into_iter().map(|program| (program.name, program.path));
         let programs = programs.filter(|(name, _)| system.services().iter().any(|service| service.name == *name));
-        let swapper = Self { folder: tempfile::tempdir()?, programs: programs.collect(), rounds, thread: None };
+        let swapper = Self { folder: Scratch::folder()?, programs: programs.collect(), rounds, thread: None };
         options.emulator.control = Some(swapper.socket());
         Ok(swapper)
     }
 
     fn socket(&self) -> PathBuf {
-        self.folder.path().join("control")
+        self.folder.join("control")
     }
 
     /// Starts the swaps, if they have not started. Says how they ended, once, when they have.

@@ -64,6 +64,10 @@ impl Program {
             needs: Vec::new(),
             functions: Vec::new(),
         };
+        // Opening a pipe would wait for a writer, and a program is read more than once.
+        if path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()) {
+            return Err(program.refusal("this is a pipe, a socket or a device, and not a file"));
+        }
         let mut bytes = Vec::new();
         let read = File::open(path).and_then(|file| file.take(u64::from(MAX_FILE.0) + 1).read_to_end(&mut bytes));
         read.map_err(|cause| program.refusal(cause))?;

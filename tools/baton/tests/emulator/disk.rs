@@ -97,7 +97,7 @@ fn a_root_that_cannot_be_mounted_is_an_error_that_lists_the_disks() {
     assert!(run.expect_status(4).stdout.contains("the disks are: vda"), "{run}");
 }
 
-fn shell(folder: &Path, script: &str) {
+pub fn shell(folder: &Path, script: &str) {
     let path = format!("{}:/usr/sbin:/sbin", std::env::var("PATH").unwrap());
     output(Command::new("sh").args(["-ec", script]).env("PATH", path).current_dir(folder)).unwrap();
 }

@@ -106,3 +106,42 @@ fn options_that_cannot_work() {
         refused(arguments, &code(8), &[cause]);
     }
 }
+
+#[test]
+fn no_output_of_any_command_can_be_any_of_its_inputs() {
+    let folder = scratch();
+    let stock = "[services.policy]\nprogram = \"built-in\"";
+    let manifest = |program| baton_system::STOCK_MANIFEST.replace(stock, &stock.replace("built-in", program));
+    let files = [
+        ("elf.toml", manifest("policy.svg")),
+        ("crate.toml", manifest("mine")),
+        ("manifest.svg", baton_system::STOCK_MANIFEST.into()),
+        ("policy.svg", "a program".into()),
+        ("mp.json", "version = 1".into()),
+        ("mine/Cargo.toml", "[package]".into()),
+        ("mine/src/lib.rs", "// mine".into()),
+    ];
+    fs::create_dir_all(folder.path().join("mine/src")).unwrap();
+    files.iter().for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());
+    fs::hard_link(folder.path().join("policy.svg"), folder.path().join("alias")).unwrap();
+    for command in [
+        "run --system elf.toml --report policy.svg",
+        "run --system elf.toml --trace alias",
+        "run --system crate.toml --display=5988 --screenshot mine/src/lib.rs",
+        "run --service policy=mine --report mine/Cargo.toml",
+        "run --file alias=/file --model meter=policy.svg",
+        "run --file alias=/file --disk policy.svg --keep-writes",
+        "image --system elf.toml -o policy.svg",
+        "image --system crate.toml --dump-dtb mine/src/lib.rs",
+        "check elf.toml --draw policy.svg",
+        "check manifest.svg --draw manifest.svg",
+        "soak --system elf.toml --report policy.svg",
+        "experiment policy --policy policy.svg --out .",
+        "experiment mp --timing-profile mp.json --out .",
+    ] {
+        baton(command.split(' ')).current_dir(&folder).run().expect_refusal(&["also an input"]);
+    }
+    files
+        .iter()
+        .for_each(|(name, content)| assert_eq!(fs::read_to_string(folder.path().join(name)).unwrap(), *content));
+}

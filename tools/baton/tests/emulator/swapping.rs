@@ -5,6 +5,8 @@ use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::thread;
+use std::time::Duration;
 
 use baton_host::image::{Image, Input};
 use baton_host::swap::Channel;
@@ -56,6 +58,7 @@ fn each_service_is_replaced_under_linux_and_a_bad_successor_changes_nothing() {
         fs::write(folder.path().join(name), bytes).unwrap();
         folder.path().join(name)
     };
+    crate::disk::shell(folder.path(), "mkfifo pipe");
     let mut large = whole.clone();
     // The size in memory of its last segment that is loaded.
     let headers = (0..usize::from(whole[44])).map(|index| 52 + 32 * index);
@@ -66,6 +69,7 @@ fn each_service_is_replaced_under_linux_and_a_bad_successor_changes_nothing() {
         ("policy", stock("context"), &["`policy` needs", "not granted"]),
         ("vgic", example("baton-misbehaving", "faulty-vgic"), &["cannot take", "state"]),
         ("vgic", broken(&stock("vgic"), folder.path()), &["faulted as it started", "instruction", "_start"]),
+        ("vgic", folder.path().join("pipe"), &["pipe", "not a file"]),
         ("power", stock("policy"), &["`power` cannot be replaced"]),
         ("loader", stock("policy"), &["unknown service `loader`"]),
     ] {
@@ -93,6 +97,8 @@ fn a_saved_crate_is_swapped_in_and_a_broken_one_is_not() {
     baton(["service", "new", "policy", "watched"]).current_dir(&folder).run().expect_status(0);
     let source = folder.path().join("watched/src/lib.rs");
     let original = fs::read_to_string(&source).unwrap();
+    let backup = source.with_added_extension("bak");
+    fs::write(&backup, &original).unwrap();
     let run = baton(["run", "--cores", "1+1", "--watch", "--service", "policy=watched", "--log-level", "info"]);
     let mut live = Live::start(run.current_dir(&folder));
     live.expect("next turn: ");
@@ -110,6 +116,39 @@ fn a_saved_crate_is_swapped_in_and_a_broken_one_is_not() {
     let said = live.expect("The old policy is still running");
     assert!(said.contains("faulted as it started") && said.contains("oops") && said.contains("src/lib.rs"), "{said}");
     live.expect("edited: ");
+
+    // A backup that is moved back is older than the last build.
+    fs::rename(backup, &source).unwrap();
+    live.expect("the new policy is running");
+    live.expect("next turn: ");
+}
+
+#[test]
+fn a_swap_that_meets_a_reboot_says_so_and_holds_up_no_other() {
+    let folder = scratch();
+    let (socket, guest) = (folder.path().join("control"), folder.path().join("guest"));
+    // It prints a `>`, and reboots when it is sent a key.
+    let program = "ldr r0, =0x1c090000; mov r1, #'>'; str r1, [r0]
+        1: ldr r1, [r0, #0x18]; tst r1, #0x10; bne 1b
+        ldr r1, [r0]; ldr r0, =0x84000009; smc #0";
+    fs::write(&guest, crate::semihosting::assemble(program)).unwrap();
+    let mut live = Live::start(baton(["run", "--cores=1+1", "--kernel"]).arg(guest).arg("--control").arg(&socket));
+    live.expect(">");
+    let (vgic, mut error) = (stock("vgic"), None);
+    // The delays are tried in turn until one falls within a swap.
+    for delay in (0..8).map(|doublings| Duration::from_millis(50 << doublings)) {
+        thread::scope(|scope| {
+            let swap = scope.spawn(|| baton_host::swap::control::request(&socket, "vgic", &vgic));
+            thread::sleep(delay);
+            live.send("r");
+            error = swap.join().unwrap().err();
+        });
+        if error.is_some() {
+            break;
+        }
+    }
+    assert!(error.unwrap().to_string().contains("rebooted during the swap"));
+    swap(&socket, "vgic", &vgic).expect_status(0);
 }
 
 /// A plain serial line, which damages one frame.

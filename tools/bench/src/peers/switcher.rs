@@ -68,7 +68,7 @@ fn record(mut options: RunOptions, marks: &[Mark], gate: u32) -> Result<Log> {
     let only_polls = report.violations.iter().all(|found| found["kind"] == "uncached-read" && found["pc"] == gate)
         && report.model["violation_count"] == report.violations.len();
     ensure!(status == 0 || (matches!(end, End::Violation) && only_polls), "Linux's switcher failed:\n{console}{log}");
-    let log = Log::read(BufReader::new(File::open(file.path())?))?;
+    let log = Log::read(BufReader::new(File::open(&file)?))?;
     ensure!(marks.iter().all(|&mark| log.all(mark).count() == SWITCHES), "Linux did not switch {SWITCHES} times");
     Ok(log)
 }

@@ -18,8 +18,9 @@ use fatfs::{FatType, FileSystem, FormatVolumeOptions, FsOptions};
 
 use crate::image::Image;
 use crate::options::RunOptions;
-use crate::payload::disk::{self, Extent, SECTOR};
+use crate::payload::disk::{Extent, SECTOR};
 use crate::payload::{self, u_boot};
+use crate::scratch::Scratch;
 use crate::{Blame, apt, boards, refuse};
 pub(crate) use boot::FAILURE;
 
@@ -46,23 +47,35 @@ pub fn u_boot(options: &RunOptions) -> Result<Vec<u8>> {
 
 /// Writes the card for `image` to `path`. Its size is a power of two, as QEMU asks, and the padding takes no room.
 pub fn write(options: &RunOptions, image: &Image, path: &Path) -> Result<()> {
-    let folder = tempfile::tempdir()?;
-    let parts = parts(options, image, folder.path())?;
+    let folder = Scratch::folder()?;
+    let parts = parts(options, image, Spare::Omitted, &folder)?;
     if let Some(disk) = options.guest.disk.as_ref().filter(|_| parts.iter().any(|part| !part.is_raw())) {
         refuse!("{}: a qcow2 image cannot be copied to a card; use `qemu-img convert -O raw`", disk.display());
     }
     let write = || -> io::Result<()> {
         let mut card = File::create(path)?;
         for part in &parts {
-            io::copy(&mut File::open(folder.path().join(part.name))?, &mut card)?;
+            io::copy(&mut File::open(folder.join(part.name))?, &mut card)?;
         }
-        if card.metadata()?.is_file() { card.set_len(disk::card_size(&parts)) } else { Ok(()) }
+        if card.metadata()?.is_file() {
+            card.set_len(card_size(parts.iter().map(|part| part.sectors).sum()))
+        } else {
+            Ok(())
+        }
     };
     write().with_context(|| format!("writing {}", path.display()))
 }
 
-/// The card as files in `folder`: all up to the end of partition 1, and then `--disk` if there is one.
-pub(crate) fn parts(options: &RunOptions, image: &Image, folder: &Path) -> Result<Vec<Extent>> {
+/// Where the room goes that makes the card's size a power of two.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Spare {
+    Omitted,
+    /// A guest then cannot grow partition 2 past the end of the user's image.
+    BeforeDisk,
+}
+
+/// The card as files in `folder`: all up to the end of partition 1, the spare room, and `--disk` if there is one.
+pub(crate) fn parts(options: &RunOptions, image: &Image, spare: Spare, folder: &Path) -> Result<Vec<Extent>> {
     let root = options.guest.disk.as_ref().map(|path| partition(path, folder)).transpose()?;
     let mut head = vec![0; u_boot::START];
     head.extend(u_boot(options)?);
@@ -71,23 +84,34 @@ pub(crate) fn parts(options: &RunOptions, image: &Image, folder: &Path) -> Resul
     head.extend(volume);
 
     let [start, end] = [u_boot::END, head.len()].map(|bytes| bytes as u64 / SECTOR);
+    let used = end + root.as_ref().map_or(0, |root| root.sectors);
+    let spare = if spare == Spare::Omitted { 0 } else { card_size(used) / SECTOR - used };
     const LINUX: u8 = 0x83;
     let partitions = [(true, kind, start, end - start)].into_iter();
-    let partitions = partitions.chain(root.as_ref().map(|root| (false, LINUX, end, root.sectors)));
+    let partitions = partitions.chain(root.as_ref().map(|root| (false, LINUX, end + spare, root.sectors)));
     for (entry, (is_active, kind, start, length)) in head[446..510].chunks_mut(16).zip(partitions) {
-        let Ok(end) = u32::try_from(start + length) else { refuse!("--disk: it does not fit: a card holds 2 TiB") };
+        if start + length > 1 << 32 {
+            refuse!("--disk: it does not fit: a card holds 2 TiB");
+        }
         // The cylinders, heads and sectors say to use the block addresses.
         let fixed = [u8::from(is_active) << 7, 0xFE, 0xFF, 0xFF, kind, 0xFE, 0xFF, 0xFF];
-        entry.copy_from_slice(
-            &[&fixed[..], &(start as u32).to_le_bytes(), &(end - start as u32).to_le_bytes()].concat(),
-        );
+        entry.copy_from_slice(&[&fixed[..], &(start as u32).to_le_bytes(), &(length as u32).to_le_bytes()].concat());
     }
     head[440..444].copy_from_slice(SIGNATURE);
     head[510..512].copy_from_slice(b"\x55\xaa");
 
     let first = Extent::raw("boot.img", end);
     fs::write(folder.join(first.name), head)?;
-    Ok([first].into_iter().chain(root).collect())
+    Ok([first, Extent::zeros(spare, folder)?].into_iter().chain(root).collect())
+}
+
+/// The bytes of the smallest card of a stock QEMU's that holds so many sectors.
+fn card_size(sectors: u64) -> u64 {
+    match (sectors * SECTOR).next_power_of_two() {
+        // QEMU 7.2 describes a card of just this size wrongly, and the guest sees half of it.
+        size if size == 2 << 30 => 4 << 30,
+        size => size,
+    }
 }
 
 fn partition(path: &Path, folder: &Path) -> Result<Extent> {

@@ -16,7 +16,7 @@ use crate::options::{Mode, RunOptions, SystemOptions, Target, Topology};
 pub use crate::payload::Segment;
 use crate::payload::{self, Kernel, Layout, Payload};
 use crate::swap::Running;
-use crate::{initramfs, linux, tree};
+use crate::{initramfs, linux, refuse, tree};
 pub use component::Component;
 use firmware::Firmware;
 
@@ -34,9 +34,22 @@ pub struct Image {
     pub running: Option<Running>,
 }
 
+/// The guest of an image.
+pub(crate) struct Guest {
+    /// Its code and data, unless it is Linux, which does not run where it is loaded.
+    pub program: Vec<Segment>,
+    pub ram_end: u32,
+    pub command_line: String,
+}
+
 impl Image {
     /// Checks the options and the user's files, and only then fetches and builds what else the image needs.
     pub fn build(options: &RunOptions, input: Input) -> Result<Self> {
+        Ok(Self::with_guest(options, input)?.0)
+    }
+
+    /// The same, with what a debugger can tell the guest.
+    pub(crate) fn with_guest(options: &RunOptions, input: Input) -> Result<(Self, Guest)> {
         options.check()?;
         let Payload { kernel, mut initrd, mut tree, command_line } = Payload::load(options)?;
         let bios = payload::bios(&options.guest)?;
@@ -55,7 +68,9 @@ impl Image {
         let needs_mounting = kernel.is_linux && options.guest.kernel.is_none() && !payload::is_cpio(&initrd);
         let has_init = options.guest.needs_init() || (kernel.is_linux && initrd.is_empty()) || needs_mounting;
         if has_init {
+            let settings = initrd.split_off(payload::bootconfig_start(&initrd));
             initramfs::append(&mut initrd, options, input)?;
+            initrd.extend(settings);
         }
         let layout = Layout::plan(options, &kernel, initrd.len())?;
         let flash = bios.map(|bios| bios.place(layout, dram)).transpose()?;
@@ -76,6 +91,9 @@ impl Image {
         let overflows = firmware.system().and_then(|system| system.overflows(&options.platform()));
         let overflows = overflows.as_ref().map_or(&[][..], |overflows| &overflows.shown);
         let tree = tree::build_with(tree, options, &boot, clocks.as_ref(), overflows);
+        if tree.len() > (layout.initrd - layout.tree) as usize {
+            refuse!("the device tree does not fit: with this run's nodes it is larger than 1 MiB");
+        }
 
         let rom = flash.as_ref().map_or(&[][..], |flash| &flash.banks);
         let (mut segments, mut components) = firmware.build(options, kernel.entry, layout, rom)?;
@@ -83,6 +101,8 @@ impl Image {
         if let Some((elf, placement)) = options.guest.kernel.clone().zip(kernel.symbols) {
             components.push(Component { name: "guest".to_owned(), elf, placement });
         }
+        let program = if kernel.is_linux { Vec::new() } else { kernel.segments.clone() };
+        let guest = Guest { program, ram_end: dram + boot.memory, command_line: command_line.clone() };
         segments.extend(kernel.segments);
         segments.push(Segment { address: layout.tree, bytes: tree.clone() });
         segments.push(Segment { address: layout.initrd, bytes: initrd });
@@ -90,7 +110,7 @@ impl Image {
         segments.sort_by_key(|segment| segment.address);
         let system = firmware.system().filter(|system| system.has_loader()).cloned();
         let running = system.map(|system| Running { system, memory: layout.memory });
-        Ok(Self { segments, components, tree, has_init, running })
+        Ok((Self { segments, components, tree, has_init, running }, guest))
     }
 
     /// Writes the image as one ELF file, which starts at the reset vector.

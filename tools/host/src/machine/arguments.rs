@@ -9,19 +9,22 @@ use anyhow::Result;
 use crate::options::RunOptions;
 use crate::payload::disk::{self, Extent};
 
-/// The start of a `-drive` argument for the user's disk, if there is one.
-pub(super) fn drive(options: &RunOptions, folder: &Path) -> Result<Option<Properties>> {
-    let Some(image) = &options.guest.disk else { return Ok(None) };
-    joined_drive(options, &[Extent::of(image, folder)?], folder).map(Some)
-}
-
-/// The same for a card that is made of `extents`.
-pub(super) fn joined_drive(options: &RunOptions, extents: &[Extent], folder: &Path) -> Result<Properties> {
-    let mut drive = Properties::new("format=vmdk").set("file.filename", disk::join(extents, folder)?);
+/// The start of a `-drive` argument for the disk that `extents` make up.
+pub(super) fn drive(options: &RunOptions, mut extents: Vec<Extent>, folder: &Path) -> Result<Properties> {
+    extents.retain(|extent| extent.sectors > 0);
+    let mut drive = Properties::new("format=vmdk").set("file.filename", disk::join(&extents, folder)?);
     for (index, extent) in extents.iter().enumerate() {
         drive = drive.set(&format!("extents.{index}.driver"), extent.format);
     }
     Ok(drive.set("snapshot", if options.guest.keep_writes { "off" } else { "on" }))
+}
+
+/// The `-drive` argument for an SD card.
+pub(super) fn card(options: &RunOptions, extents: Vec<Extent>, folder: &Path) -> Result<OsString> {
+    // A card has no command to flush, so a write must be safe once it is done. QEMU would keep qcow2's tables back.
+    let has_tables = options.guest.keep_writes && extents.iter().any(|extent| !extent.is_raw());
+    let cache = if has_tables { "writethrough" } else { "writeback" };
+    Ok(drive(options, extents, folder)?.set("if", "sd").set("cache", cache).finish())
 }
 
 /// An argument of QEMU's that is a list of `key=value`, in which a value's commas are doubled.

@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::Result;
 use baton_hal::board::{Board, ORANGEPI_PC};
 
-use super::arguments::joined_drive;
+use super::arguments;
 use super::interface::Machine;
 use crate::image::Image;
 use crate::options::RunOptions;
@@ -26,8 +26,8 @@ impl Machine for OrangePiPc {
     fn configure(&self, qemu: &mut Command, options: &RunOptions, image: &Image, folder: &Path) -> Result<()> {
         // QEMU's counter would otherwise not run at the chip's rate.
         qemu.args(["-M", "orangepi-pc", "-cpu", &format!("cortex-a7,cntfrq={}", ORANGEPI_PC.counter_frequency)]);
-        let drive = joined_drive(options, &card::parts(options, image, folder)?, folder)?;
-        qemu.arg("-drive").arg(drive.set("if", "sd").finish());
+        let parts = card::parts(options, image, card::Spare::BeforeDisk, folder)?;
+        qemu.arg("-drive").arg(arguments::card(options, parts, folder)?);
         Ok(())
     }
 }

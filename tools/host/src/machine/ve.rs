@@ -8,11 +8,12 @@ use anyhow::Result;
 use baton_hal::board::{Board, VE};
 use baton_timing::profile::Level;
 
-use super::arguments::{Properties, drive};
+use super::arguments::{Properties, card};
 use super::interface::Machine;
-use crate::emulator;
 use crate::image::Image;
 use crate::options::{EmulatorOptions, RunOptions};
+use crate::payload::disk::{Extent, SECTOR};
+use crate::{Blame, emulator};
 
 /// The file in a run's folder where the model leaves its report.
 pub(crate) const MODEL_REPORT: &str = "model.json";
@@ -57,11 +58,22 @@ impl Machine for Ve {
             qemu.arg("-L").arg(home);
         }
         qemu.arg("-M").arg(machine.finish()).arg("-kernel").arg(file);
-        if let Some(drive) = drive(options, folder)? {
-            qemu.arg("-drive").arg(drive.set("if", "sd").finish());
+        if let Some(disk) = &options.guest.disk {
+            qemu.arg("-drive").arg(card(options, fitted(disk, options.guest.keep_writes, folder)?, folder)?);
         }
         Ok(())
     }
+}
+
+/// The `image` as a card, which can only state its size in certain units.
+fn fitted(image: &Path, keep_writes: bool, folder: &Path) -> Result<Vec<Extent>> {
+    let mut extent = Extent::of(image, folder)?;
+    let unit: u64 = if extent.sectors * SECTOR > 1 << 30 { 512 << 10 } else { 256 << 10 };
+    if keep_writes && let Some(change) = extent.fit_to(unit, folder).blame(image.display())? {
+        eprintln!("baton: {}: {change}", image.display());
+    }
+    let padding = Extent::zeros(extent.sectors.next_multiple_of(unit / SECTOR) - extent.sectors, folder)?;
+    Ok(vec![extent, padding])
 }
 
 /// Gives the board its frequency levels, which it has in any run, and in a timed one the whole profile.

@@ -12,6 +12,7 @@ use super::arguments::{Properties, drive};
 use super::interface::Machine;
 use crate::image::{self, Image};
 use crate::options::RunOptions;
+use crate::payload::disk::Extent;
 use crate::{emulator, refuse};
 
 /// QEMU insists on loading a device tree here. Given an empty one to start from, it takes no more than this.
@@ -52,8 +53,10 @@ impl Machine for Virt {
         qemu.arg("-M").arg(machine.finish());
         qemu.args(["-cpu", system.target.core(), "-smp", &system.cores.total().to_string()]);
         qemu.arg("-device").arg(Properties::new("loader").set("file", ram_file).finish());
-        if let Some(drive) = drive(options, folder)? {
-            qemu.arg("-drive").arg(drive.set("if", "none").set("id", "disk").finish());
+        if let Some(disk) = &options.guest.disk {
+            let drive = drive(options, vec![Extent::of(disk, folder)?], folder)?;
+            // QEMU would otherwise pause the machine when the host's disk is full.
+            qemu.arg("-drive").arg(drive.set("if", "none").set("id", "disk").set("werror", "report").finish());
             qemu.args(["-device", "virtio-blk-device,drive=disk,bus=virtio-mmio-bus.0"]);
         }
         Ok(())

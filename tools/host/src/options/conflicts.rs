@@ -1,14 +1,18 @@
 //! Options that are each valid, but not together.
 
-use std::fs;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use baton_hal::board::ORANGEPI_PC;
+use baton_system::System;
 
 use super::{Mode, Period, Policy, RunOptions, Target, Topology};
+use crate::inputs::{Inputs, is_one_file};
 use crate::{boards, refuse};
+
+/// The properties of the model that name a file that it writes, and one that it reads.
+const MODEL_OUTPUTS: [&str; 3] = ["meter", "report", "trace"];
+const MODEL_INPUTS: [&str; 2] = ["cache-model", "timing"];
 
 impl RunOptions {
     /// Refuses a combination that cannot work, or in which an option would be ignored.
@@ -46,7 +50,7 @@ impl RunOptions {
         }
         self.check_board()?;
         self.devices.check()?;
-        self.check_outputs([&self.devices.screenshot, &emulator.report, &emulator.trace].into_iter().flatten())
+        self.check_own_outputs()
     }
 
     /// Refuses what the board lacks.
@@ -76,57 +80,46 @@ impl RunOptions {
 
     /// Refuses an output file that could not be written, that is one of the inputs, or that is named twice.
     pub fn check_outputs<'a>(&self, outputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
-        let outputs = Vec::from_iter(outputs);
-        for (index, output) in outputs.iter().enumerate() {
-            self.check_output(output)?;
-            if outputs[..index].iter().any(|earlier| is_one_file(earlier, output)) {
-                refuse!("{}: two outputs name this same file", output.display());
-            }
-        }
-        Ok(())
+        let mut inputs = self.read_only();
+        inputs.add(&self.guest.disk);
+        inputs.check_outputs(outputs)
     }
 
-    fn check_output(&self, output: &Path) -> Result<()> {
-        let shown = output.display();
-        if output.is_dir() {
-            refuse!("{shown}: this is a folder");
-        } else if output.exists() {
-            if self.inputs().any(|input| is_one_file(output, input)) {
-                refuse!("{shown}: this is also an input, and would be overwritten");
-            }
-            if output.is_file() && fs::OpenOptions::new().append(true).open(output).is_err() {
-                refuse!("{shown}: the file cannot be written");
-            }
-        } else if let Err(error) = fs::File::create_new(output).and_then(|_| fs::remove_file(output)) {
-            refuse!("{shown}: the file cannot be made: {error}");
+    /// Every file that a run writes.
+    fn check_own_outputs(&self) -> Result<()> {
+        let emulator = &self.emulator;
+        let models = emulator.model.iter().filter(|(key, _)| MODEL_OUTPUTS.contains(&&**key));
+        let models = Vec::from_iter(models.map(|(_, file)| PathBuf::from(file)));
+        let outputs = Vec::from_iter(
+            [&self.devices.screenshot, &emulator.report, &emulator.trace].into_iter().flatten().chain(&models),
+        );
+        if let Some(socket) =
+            emulator.control.as_ref().filter(|socket| outputs.iter().any(|it| is_one_file(socket, it)))
+        {
+            refuse!("{}: two outputs name this same file", socket.display());
         }
-        Ok(())
+        if let Some(disk) =
+            self.guest.disk.as_ref().filter(|disk| self.guest.keep_writes && self.read_only().contains(disk))
+        {
+            refuse!("{}: this is also an input, and --keep-writes would change it", disk.display());
+        }
+        self.check_outputs(outputs)
     }
 
-    fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        let guest = &self.guest;
+    /// Every input but the disk.
+    fn read_only(&self) -> Inputs {
+        let (guest, mut inputs) = (&self.guest, Inputs::default());
         let profile = self.emulator.timing_profile.as_ref().map_or(&None, |file| &file.path);
         let single =
-            [&guest.kernel, &guest.bios, &guest.initrd, &guest.dtb, &guest.disk, &self.system.manifest, profile];
-        let services = self.system.services.iter().map(|(_, path)| path);
-        single
-            .into_iter()
-            .flatten()
-            .chain(&guest.u_boot)
-            .chain(services)
-            .chain(guest.files.iter().map(|file| &file.host))
-    }
-}
-
-fn identity(path: &Path) -> Option<(u64, u64)> {
-    fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()))
-}
-
-/// Whether two paths lead to one file, or will once it is made.
-pub fn is_one_file(first: &Path, second: &Path) -> bool {
-    let folder = |path: &Path| identity(Path::new(".").join(path).parent()?);
-    match identity(first) {
-        None => first.file_name() == second.file_name() && folder(first) == folder(second),
-        existing => existing == identity(second),
+            [&guest.kernel, &guest.bios, &guest.u_boot, &guest.initrd, &guest.dtb, &self.system.manifest, profile];
+        inputs.add(single.into_iter().flatten());
+        inputs.add(self.system.services.iter().map(|(_, path)| path));
+        inputs.add(guest.files.iter().map(|file| &file.host));
+        inputs.add(self.emulator.model.iter().filter(|(key, _)| MODEL_INPUTS.contains(&&**key)).map(|(_, file)| file));
+        // A manifest that is wrong is refused in its turn. One in a pipe can only be read once.
+        if let Some(manifest) = self.system.manifest.as_deref().filter(|path| path.is_file()) {
+            System::open(Some(manifest), self.system.board).iter().for_each(|system| inputs.add_programs(system));
+        }
+        inputs
     }
 }

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 
-use crate::{Blame, refuse};
+use crate::Blame;
 
 /// The port of VNC's display 0.
 pub(crate) const FIRST_VNC_PORT: u16 = 5900;
@@ -95,9 +95,6 @@ impl DeviceOptions {
     pub(super) fn check(&self) -> Result<()> {
         if let Some(folder) = &self.share {
             folder.read_dir().blame(format!("--share {}", folder.display()))?;
-        }
-        if let Some(file) = self.screenshot.as_ref().filter(|file| file.to_str().is_none()) {
-            refuse!("--screenshot {}: the emulator only takes a name in UTF-8", file.display());
         }
         let ports = self.forwards.iter().map(|forward| ("--forward", forward.host));
         let open =

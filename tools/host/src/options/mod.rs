@@ -15,7 +15,7 @@ use baton_hal::board::{BOARDS, Board, ORANGEPI_PC};
 use clap::{Args, Command, FromArgMatches};
 
 use crate::Refusal;
-pub use conflicts::is_one_file;
+pub use crate::inputs::is_one_file;
 pub use devices::{DeviceOptions, Forward, Network};
 pub(crate) use devices::{FIRST_VNC_PORT, Virtio};
 pub use timing::ProfileFile;
@@ -37,6 +37,18 @@ pub struct RunOptions {
     /// The emulator, and what is recorded.
     #[command(flatten)]
     pub emulator: EmulatorOptions,
+}
+
+/// The arguments of `baton run`. [`RunOptions`] can be built from outside, so it cannot grow, and this can.
+#[derive(Args, Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RunArgs {
+    /// Those of the first release.
+    #[command(flatten)]
+    pub options: RunOptions,
+    /// Give the guest output and an exit status through ARM's semihosting calls, and no file of the host's
+    #[arg(long, conflicts_with = "gdb", help_heading = "Emulator")]
+    pub semihosting: bool,
 }
 
 /// The hardware, and how the firmware uses it.

@@ -5,7 +5,8 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
+use baton_unpack::Format;
 
 use super::bytes::has;
 
@@ -49,10 +50,11 @@ fn walk(bytes: &[u8], visit: &mut dyn FnMut(&[u8], usize)) -> Result<usize> {
     Ok(length)
 }
 
+/// Returns the archive's length. Linux needs no trailer, so it also ends where no further entry starts.
 fn walk_archive(archive: &[u8], visit: &mut dyn FnMut(&[u8], usize)) -> Result<usize> {
     const TRUNCATED: &str = "the cpio archive is truncated";
     let mut offset = 0;
-    loop {
+    while archive.get(offset) == Some(&b'0') {
         let header = archive.get(offset..offset + HEADER).context(TRUNCATED)?;
         let field = |index: usize| usize::from_str_radix(str::from_utf8(&header[6 + 8 * index..][..8]).ok()?, 16).ok();
         let (true, Some(file_size), Some(name_size)) = (is_cpio(header), field(6), field(11)) else {
@@ -65,4 +67,11 @@ fn walk_archive(archive: &[u8], visit: &mut dyn FnMut(&[u8], usize)) -> Result<u
         visit(name.strip_suffix(b"\0").unwrap_or(name), field(1).unwrap_or(0));
         offset = ((offset + HEADER + name_size).next_multiple_of(4) + file_size).next_multiple_of(4);
     }
+    ensure!(offset <= archive.len(), TRUNCATED);
+    let rest = &archive[offset..];
+    ensure!(
+        rest.first().is_none_or(|&byte| byte == 0) || Format::of(rest).is_some(),
+        "the cpio archive is corrupt at byte {offset}"
+    );
+    Ok(offset)
 }

@@ -1,13 +1,14 @@
-//! Presents a disk image of any size as a card whose size is a power of two, without changing the image.
+//! Reads a disk image, and joins it with other files into one disk for the emulator.
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use baton_unpack::Format;
 
-use super::bytes::{MIB, has};
+use super::bytes::has;
 use super::file::open;
 use super::volume;
 use crate::Blame;
@@ -27,6 +28,8 @@ enum Kind {
 
 impl Kind {
     fn of(path: &Path) -> Result<Self> {
+        let is_stream = fs::metadata(path).is_ok_and(|it| it.file_type().is_fifo() || it.file_type().is_socket());
+        ensure!(!is_stream, "this is a pipe, and a disk is read in any order; save it as a file first");
         let mut head = Vec::new();
         open(path)?.take(volume::HEAD).read_to_end(&mut head)?;
         ensure!(!head.is_empty(), "the file is empty");
@@ -116,6 +119,13 @@ impl Extent {
         Self { name, sectors, format: "raw" }
     }
 
+    /// So many sectors of zeros, which take no room.
+    pub(crate) fn zeros(sectors: u64, folder: &Path) -> Result<Self> {
+        let zeros = Self::raw("zeros.img", sectors);
+        File::create(folder.join(zeros.name))?.set_len(sectors * SECTOR)?;
+        Ok(zeros)
+    }
+
     /// The user's `image`, linked or unpacked into `folder`.
     pub(crate) fn of(image: &Path, folder: &Path) -> Result<Self> {
         // The descriptor has no way to quote a name, so the image goes by a plain one.
@@ -134,6 +144,31 @@ impl Extent {
         examine().blame(image.display())
     }
 
+    /// Makes the image itself a whole number of `unit` bytes, so that nothing the guest writes falls outside it. Returns
+    /// what the user should know, if that took a change.
+    pub(crate) fn fit_to(&mut self, unit: u64, folder: &Path) -> Result<Option<String>> {
+        let (path, kibibytes) = (folder.join(self.name), unit >> 10);
+        let size = Kind::of(&path)?.size(&path)?;
+        if size.is_multiple_of(unit) {
+            Ok(None)
+        } else if self.is_raw() && path.is_file() {
+            let grown = size.next_multiple_of(unit);
+            OpenOptions::new().write(true).open(&path)?.set_len(grown)?;
+            self.sectors = grown / SECTOR;
+            Ok(Some(format!(
+                "it has grown by {} zeros, as this card's size is a multiple of {kibibytes} KiB",
+                grown - size
+            )))
+        } else {
+            ensure!(size > unit, "--keep-writes needs at least {kibibytes} KiB on this board; see `qemu-img resize`");
+            self.sectors = size / unit * unit / SECTOR;
+            let hidden = size % unit;
+            Ok(Some(format!(
+                "the guest does not see its last {hidden} bytes, as this card's size is a multiple of {kibibytes} KiB"
+            )))
+        }
+    }
+
     pub(crate) fn is_raw(&self) -> bool {
         self.format == "raw"
     }
@@ -146,26 +181,10 @@ impl Extent {
     }
 }
 
-fn sectors(extents: &[Extent]) -> u64 {
-    extents.iter().map(|extent| extent.sectors).sum()
-}
-
-/// The bytes of the smallest card that holds `extents`.
-pub(crate) fn card_size(extents: &[Extent]) -> u64 {
-    match (sectors(extents) * SECTOR).next_power_of_two().max(MIB) {
-        // QEMU 7.2 describes a card of just this size wrongly, and the guest sees half of it.
-        size if size == 2 << 30 => 4 << 30,
-        size => size,
-    }
-}
-
-/// Writes a VMDK descriptor, which joins `extents` and a sparse file of padding into a card, and gives its path.
+/// Writes a VMDK descriptor, which joins `extents` end to end, and gives its path.
 pub(crate) fn join(extents: &[Extent], folder: &Path) -> Result<PathBuf> {
-    let padding = Extent::raw("padding.img", card_size(extents) / SECTOR - sectors(extents));
-    File::create(folder.join(padding.name))?.set_len(padding.sectors * SECTOR)?;
-
     let mut descriptor = "version=1\nCID=00000001\nparentCID=ffffffff\ncreateType=\"monolithicFlat\"\n".to_owned();
-    for Extent { name, sectors, .. } in extents.iter().chain([&padding]).filter(|extent| extent.sectors > 0) {
+    for Extent { name, sectors, .. } in extents {
         descriptor += &format!("RW {sectors} FLAT \"{name}\" 0\n");
     }
     let path = folder.join("card.vmdk");

@@ -1,20 +1,17 @@
 //! U-Boot's flattened image tree: a device tree whose properties are kernels, ramdisks and other device trees.
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use dtoolkit::fdt::Fdt;
+use anyhow::{Context, Result, bail, ensure};
 use dtoolkit::model::{DeviceTree, DeviceTreeNode};
 use dtoolkit::{Node, Property};
 use sha1::Sha1;
 use sha2::{Digest, Sha256, Sha512};
 
 use super::bundle::Bundle;
+use crate::tree;
 
 /// The parts of the default configuration of `file`, which starts as a flattened tree does.
 pub(super) fn parse(file: &[u8]) -> Result<Bundle> {
-    let size = file.get(4..).and_then(<[u8]>::first_chunk).map(|size| u32::from_be_bytes(*size) as usize);
-    let blob = size.and_then(|size| file.get(..size)).context("the FIT image or device tree is truncated")?;
-    let fdt = Fdt::new(blob).map_err(|error| anyhow!("the FIT image or device tree is corrupt: {error}"))?;
-    let root = DeviceTree::from_fdt(&fdt).root;
+    let (DeviceTree { root, .. }, tree_size) = tree::flat::read(file, "FIT image or device tree")?;
     let images = named(&root, "images").context("this is a device tree, not a kernel; it goes with --dtb")?;
     let configuration = named(&root, "configurations").and_then(|all| match text(all, "default") {
         Some(default) => named(all, default),
@@ -30,7 +27,7 @@ pub(super) fn parse(file: &[u8]) -> Result<Bundle> {
     };
     let content = |image: &DeviceTreeNode| {
         let data =
-            data(image, file, blob.len()).with_context(|| format!("the FIT image is truncated in {}", image.name()))?;
+            data(image, file, tree_size).with_context(|| format!("the FIT image is truncated in {}", image.name()))?;
         ensure!(image.children().all(|hash| agrees(hash, data)), "the FIT image's {} fails its checksum", image.name());
         Ok(data.to_vec())
     };

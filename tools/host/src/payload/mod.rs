@@ -31,6 +31,7 @@ use bytes::MIB;
 pub(crate) use cpio::{is_cpio, links};
 pub(crate) use file::load;
 use file::open;
+pub(crate) use initrd::bootconfig_start;
 pub use kernel::{Kernel, Placement};
 pub use layout::Layout;
 pub use segment::Segment;

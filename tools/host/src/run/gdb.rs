@@ -1,25 +1,24 @@
 //! Makes the emulator wait for a debugger, and writes the command that attaches one.
 
 use std::net::{Ipv4Addr, TcpListener};
-use std::os::fd::AsRawFd;
 use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use super::process::inherit;
+use super::process::serve_debugger;
 use crate::image::Component;
 use crate::payload::Placement;
 
 /// The port that QEMU's users expect. Any free one is taken if this is not.
 const USUAL_PORT: u16 = 1234;
 
-/// Opens the port here, so that no other run can take it first. It must be kept until `qemu` has started.
-pub(super) fn listen(qemu: &mut Command) -> Result<TcpListener> {
+/// Opens the port here, so that no other run can take it first. Returns its number.
+pub(super) fn listen(qemu: &mut Command) -> Result<u16> {
     let listener = TcpListener::bind([USUAL_PORT, 0].map(|port| (Ipv4Addr::LOCALHOST, port).into()).as_slice())
         .context("cannot open a port for the debugger")?;
-    let socket = format!("socket,id=gdb,fd={},server=on,wait=off,nodelay=on", listener.as_raw_fd());
-    inherit(qemu.args(["-S", "-chardev", &socket, "-gdb", "chardev:gdb"]), listener.as_raw_fd());
-    Ok(listener)
+    let port = listener.local_addr()?.port();
+    serve_debugger(qemu.arg("-S"), listener, ",nodelay=on");
+    Ok(port)
 }
 
 /// A shell command that loads every component's symbols, and connects.

@@ -1,18 +1,20 @@
 //! Runs a guest, at the user's terminal or with its output captured.
 
 mod console;
+mod disk_errors;
 mod end;
 mod gdb;
 mod missing;
+mod monitor;
+mod outlet;
 mod probe;
 mod process;
-mod qmp;
 mod records;
 mod remote;
 mod screen;
+mod semihosting;
 mod session;
 mod shared_uart;
-mod signals;
 mod sinks;
 mod swaps;
 mod terminal;
@@ -31,20 +33,22 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use crate::image::{Image, Input};
-use crate::options::RunOptions;
+use crate::options::{RunArgs, RunOptions};
 use crate::report::Core;
+use crate::scratch::Scratch;
 use crate::swap::control::Control;
 use crate::swap::watch::Watched;
-use crate::{Report, boards, machine, refuse};
+use crate::{Report, boards, machine, refuse, signals};
 pub use end::End;
+use monitor::Monitor;
 use probe::Probe;
 use process::Process;
 pub use process::die_with_caller;
-use qmp::Qmp;
 use records::Records;
 use screen::Camera;
-use session::{Attachments, Finished, Session, Sink, Waiters};
-use sinks::{Captured, Standard};
+use semihosting::Semihosting;
+use session::{Attachments, Finished, Session, Waiters};
+use sinks::{Captured, Sink, Standard};
 use swaps::Swaps;
 use terminal::{RawMode, Resizer};
 
@@ -78,8 +82,13 @@ pub enum Notice<'a> {
 
 /// Runs with the guest's console on standard input and output.
 pub fn attached(options: &RunOptions) -> Result<End> {
-    let mut sink = Standard::new(options.emulator.report.is_some());
-    let Finished { end, last_lines, .. } = run(options, terminal::input(options), &mut sink)?;
+    with_args(&RunArgs { options: options.clone(), ..RunArgs::default() })
+}
+
+/// Runs `baton run`.
+pub fn with_args(RunArgs { options, semihosting }: &RunArgs) -> Result<End> {
+    let mut sink = Standard::new(options.emulator.report.is_some())?;
+    let Finished { end, last_lines, .. } = run(options, *semihosting, terminal::input(options), &mut sink)?;
     if matches!(end, End::Panic | End::Timeout) && !io::stdout().is_terminal() && !last_lines.is_empty() {
         sink.message(&format!("the guest's last output was:\n  {}", last_lines.join("\n  ")));
     }
@@ -113,7 +122,7 @@ pub fn steer(options: &RunOptions, follower: &mut dyn FnMut(Notice) -> ControlFl
 }
 
 fn captured(options: &RunOptions, mut sink: Captured) -> Result<Outcome> {
-    let Finished { end, report, elapsed, .. } = run(options, Input::None, &mut sink)?;
+    let Finished { end, report, elapsed, .. } = run(options, false, Input::None, &mut sink)?;
     if let End::Signal(_) = end {
         bail!("interrupted");
     }
@@ -121,42 +130,51 @@ fn captured(options: &RunOptions, mut sink: Captured) -> Result<Outcome> {
     Ok(Outcome { status: end.status(), end, console, log: sink.log, report, elapsed })
 }
 
-fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finished> {
+fn run(options: &RunOptions, semihosting: bool, input: Input, sink: &mut dyn Sink) -> Result<Finished> {
     let control = options.emulator.control.as_deref().map(Control::listen).transpose()?;
     // The crates are looked at before they are built, so that no edit falls in between.
     let crates = options.system.crates().filter(|_| options.emulator.watch);
     let watched = Vec::from_iter(crates.map(|(service, folder)| Watched::new(service, folder)));
-    let image = Image::build(options, input).map_err(|error| missing::with_the_rest(error, options))?;
+    let (image, guest) = Image::with_guest(options, input).map_err(|error| missing::with_the_rest(error, options))?;
     let emulator = machine::of(options.system.board).emulator()?;
 
     let keep = env::var_os("BATON_KEEP").is_some();
-    let folder = tempfile::Builder::new().prefix("baton-").disable_cleanup(keep).tempdir()?;
-    let mut qemu = machine::command(&emulator, options, &image, folder.path())?;
+    let folder = Scratch::folder()?;
+    let mut qemu = machine::command(&emulator, options, &image, &folder)?;
     if keep {
-        fs::write(folder.path().join("guest.dtb"), &image.tree)?;
+        folder.keep();
+        fs::write(folder.join("guest.dtb"), &image.tree)?;
         sink.message(&format!("{qemu:?}"));
     }
     let debugger = options.emulator.gdb.then(|| gdb::listen(&mut qemu)).transpose()?;
-    let probe = Probe::prepare(&mut qemu, options, &image, folder.path());
+    // A run that cannot time out needs no probe, and one with a debugger has no room for it.
+    let has_probe = options.emulator.timeout.is_some() && debugger.is_none();
+    let socket = match semihosting {
+        true => Some(semihosting::prepare(&mut qemu, &guest.command_line, &folder)?),
+        false => has_probe.then(|| remote::listen(&mut qemu, &folder).ok()).flatten(),
+    };
+    let probe = socket.clone().filter(|_| has_probe).map(|socket| Probe::new(socket, options, &image));
     let can_resize = image.has_init && boards::of(options.system.board).resizer.is_some();
     let resizer =
         (can_resize && matches!(input, Input::Terminal { .. })).then(|| Resizer::attach(&mut qemu)).transpose()?;
 
     let signals = signals::Watch::start();
     let (sender, events) = mpsc::sync_channel(256);
-    let camera =
-        options.devices.screenshot.as_ref().map(|file| Camera::attach(&mut qemu, file, &sender)).transpose()?;
+    let camera = options.devices.screenshot.as_ref().map(|file| Camera::attach(&mut qemu, file, &folder));
     let shares_uart = options.system.board.shares_uart();
-    let power_switch = shares_uart.then(|| Qmp::attach(&mut qemu, |_, _| {})).transpose()?;
+    let needs_monitor = shares_uart || semihosting || camera.is_some() || options.guest.disk.is_some();
+    let monitor = needs_monitor.then(|| Monitor::attach(&mut qemu, &sender)).transpose()?;
     let (process, guest_input) = Process::start(qemu, &sender)?;
+    let semihosting = socket.filter(|_| semihosting).map(|socket| Semihosting::start(&socket, guest, options, &sender));
+    let semihosting = semihosting.transpose()?;
     if let Some(port) = options.devices.display {
         sink.message(&format!("the screen is at vnc://{}:{port}", Ipv4Addr::LOCALHOST));
     }
     let Image { components, has_init, running, .. } = { image };
     let swaps = running.map(|running| Swaps::start(running, control, watched, process.firmware_input()?, &sender));
     let swaps = swaps.transpose()?;
-    if let Some(listener) = debugger {
-        let command = gdb::command(&components, listener.local_addr()?.port())?;
+    if let Some(port) = debugger {
+        let command = gdb::command(&components, port)?;
         sink.message(&format!("waiting for a debugger. In another terminal, run:\n{command}"));
     }
 
@@ -184,18 +202,23 @@ fn run(options: &RunOptions, input: Input, sink: &mut dyn Sink) -> Result<Finish
         }
     }
     let records = Records::new(&components, swaps.as_ref().map(|swaps| swaps.answers.clone()));
-    let attachments = Attachments { probe, resizer, camera, power_switch };
+    let attachments = Attachments { probe, resizer, camera, monitor, semihosting, folder: &folder };
     let session = Session::new(options, sink, process, records, attachments, Waiters { booted, ready: Some(ready) });
     let mut finished = session.supervise(&events, &signals)?;
-    drop(raw_mode);
+    drop((raw_mode, signals));
 
-    add_model_report(&mut finished.report, &folder.path().join(machine::MODEL_REPORT), options)?;
+    let models = add_model_report(&mut finished.report, &folder.join(machine::MODEL_REPORT), options);
+    finished.failure = finished.failure.or(models.err().map(|error| format!("{error:#}")));
     conclude(&mut finished, sink);
     if let Some(path) = &options.emulator.report {
         let json = serde_json::to_string_pretty(&finished.report)? + "\n";
-        fs::write(path, json).with_context(|| format!("writing {}", path.display()))?;
+        let written = fs::write(path, json).with_context(|| format!("writing {}", path.display()));
+        finished.failure = finished.failure.or(written.err().map(|error| format!("{error:#}")));
     }
-    Ok(finished)
+    match finished.failure {
+        Some(why) => bail!(why),
+        None => Ok(finished),
+    }
 }
 
 fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> Result<()> {
@@ -217,7 +240,7 @@ fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> R
 }
 
 /// Settles how the run ended, now that the model has had its say, and tells the user if that was badly.
-fn conclude(Finished { end, report, cpus, .. }: &mut Finished, sink: &mut dyn Sink) {
+fn conclude(Finished { end, report, cpus, failure, .. }: &mut Finished, sink: &mut dyn Sink) {
     match end {
         End::Panic => sink.message("the guest panicked, or did not do what it was asked to"),
         End::Timeout => sink.message(&cpus.iter().fold("the time ran out".to_owned(), |text, cpu| text + "\n  " + cpu)),
@@ -235,5 +258,6 @@ fn conclude(Finished { end, report, cpus, .. }: &mut Finished, sink: &mut dyn Si
     if !report.violations.is_empty() {
         *end = End::Violation;
     }
-    (report.status, report.end) = (end.status(), end.word().to_owned());
+    let (status, word) = if failure.is_some() { (1, "failure") } else { (end.status(), end.word()) };
+    (report.status, report.end) = (status, word.to_owned());
 }

@@ -2,18 +2,16 @@
 //! with no firmware, and with firmware that is stuck.
 
 use std::collections::BTreeMap;
-use std::os::fd::AsRawFd;
-use std::os::unix::net::UnixListener;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use anyhow::Result;
 use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 
-use super::process::inherit;
 use super::remote::Remote;
+use super::semihosting::instruction;
 use crate::image::{Component, Image};
 use crate::options::{Mode, RunOptions};
 use crate::payload::Placement;
@@ -26,6 +24,8 @@ const TRAP_STEPS: usize = 1000;
 /// A step stops and starts the whole emulator, which is slow on a busy host. This bounds them all.
 const STEPPING_TIME: Duration = Duration::from_secs(10);
 const HYP_MODE: u32 = 0x1a;
+/// The modes that an SVC and an undefined HLT are taken to.
+const CALL_MODES: [u32; 2] = [0x13, 0x1b];
 
 const MODES: [(u32, &str); 7] = [
     (0x10, "User"),
@@ -45,21 +45,13 @@ pub(super) struct Probe<'a> {
     options: &'a RunOptions,
     /// The guest's ELF, if it has one.
     guest: Option<Component>,
-    /// The emulator takes this over, so it must be open until that has started.
-    _listener: UnixListener,
 }
 
 impl<'a> Probe<'a> {
-    /// Makes `qemu` listen in `folder`, which only the user can reach. A run that cannot time out needs no probe, and
-    /// one with a debugger has no room for it.
-    pub(super) fn prepare(qemu: &mut Command, options: &'a RunOptions, image: &Image, folder: &Path) -> Option<Self> {
-        options.emulator.timeout.filter(|_| !options.emulator.gdb)?;
-        let socket = folder.join("probe");
-        let listener = UnixListener::bind(&socket).ok()?;
-        let device = format!("socket,id=probe,fd={},server=on,wait=off", listener.as_raw_fd());
-        inherit(qemu.args(["-chardev", &device, "-gdb", "chardev:probe"]), listener.as_raw_fd());
+    /// For an emulator whose debugger's port is `socket`.
+    pub(super) fn new(socket: PathBuf, options: &'a RunOptions, image: &Image) -> Self {
         let guest = image.components.iter().find(|component| component.name == "guest").cloned();
-        Some(Self { socket, options, guest, _listener: listener })
+        Self { socket, options, guest }
     }
 
     /// A line for each CPU.
@@ -67,7 +59,7 @@ impl<'a> Probe<'a> {
         let cpus = self.cpu_count();
         let (mut found, deadline) = (BTreeMap::new(), Instant::now() + STEPPING_TIME);
         for _ in 0..LOOKS {
-            let mut remote = Remote::attach(&self.socket)?;
+            let mut remote = Remote::attach(UnixStream::connect(&self.socket)?)?;
             for core in 0..self.options.system.cores.total() {
                 remote.select(core)?;
                 leave_trap(core, &mut remote, deadline)?;
@@ -142,7 +134,25 @@ fn describe(remote: &mut Remote, guest: Option<&Component>) -> Result<String> {
             aborts += 1;
         }
     }
-    Ok(if aborts == 0 { text + "; it has had no abort" } else { text })
+    if aborts == 0 {
+        text += "; it has had no abort";
+    }
+    if let Some(call) = unserved_call(remote)? {
+        text += &format!("; nothing served its semihosting call at {}, which needs --semihosting", place(call));
+    }
+    Ok(text)
+}
+
+/// The semihosting call that last took the selected core to an exception, if one did. The return address is in a
+/// banked register, which the emulator only shows in its own mode.
+fn unserved_call(remote: &mut Remote) -> Result<Option<u32>> {
+    let (state, mut call) = (remote.read("CPSR")?, None);
+    for mode in CALL_MODES {
+        remote.write("CPSR", state & !0x1f | mode)?;
+        let end = remote.read("LR")?;
+        call = call.or(instruction::ending_at(end, remote)?);
+    }
+    remote.write("CPSR", state).map(|()| call)
 }
 
 /// The last symbol at or before `address` in its section, and how far before.

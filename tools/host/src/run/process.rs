@@ -1,7 +1,7 @@
-//! The emulator's process. Its three outputs become one stream of events, and it cannot outlive Baton.
+//! The emulator's process. Its outputs become one stream of events, and it cannot outlive Baton.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
@@ -10,6 +10,7 @@ use std::sync::mpsc::SyncSender;
 use std::thread;
 
 use anyhow::{Context, Result};
+use serde_json::Value;
 
 /// Something that a run must react to.
 pub(super) enum Event {
@@ -19,7 +20,15 @@ pub(super) enum Event {
     Firmware(String),
     /// A line from the emulator itself.
     Emulator(String),
-    /// One of those three has ended.
+    /// A message from the emulator's monitor.
+    Monitor(Value),
+    /// Output that the guest made through semihosting.
+    Semihosted(Vec<u8>),
+    /// The guest has ended the run through semihosting, with this status.
+    Exit(u8),
+    /// The emulator has told its debugger that it is ending, with this status.
+    Farewell(u8),
+    /// One of the emulator's outputs has ended.
     Closed,
     /// The user pressed a key that the policy service should get.
     ForPolicy(u8),
@@ -33,7 +42,7 @@ pub(super) enum Event {
     Quit,
 }
 
-/// How many [`Event::Closed`] there will be.
+/// How many outputs every emulator has: two UARTs and its own messages.
 pub(super) const OUTPUTS: usize = 3;
 
 pub(super) struct Process {
@@ -44,9 +53,7 @@ pub(super) struct Process {
 impl Process {
     /// Starts `qemu`, and returns it with the input of the guest's console.
     pub(super) fn start(mut qemu: Command, events: &SyncSender<Event>) -> Result<(Self, ChildStdin)> {
-        let (firmware, theirs) = UnixStream::pair()?;
-        qemu.args(["-chardev", "stdio,id=console", "-chardev", &format!("socket,id=log,fd={}", theirs.as_raw_fd())]);
-        inherit(&mut qemu, theirs.as_raw_fd());
+        let firmware = connect(qemu.args(["-chardev", "stdio,id=console"]), "log")?;
         // In a group of its own it does not get the terminal's signals, and we can ask for its counts before it stops.
         qemu.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         die_with_caller(&mut qemu);
@@ -78,8 +85,10 @@ impl Process {
     }
 
     pub(super) fn signal(&mut self, signal: i32) {
-        // SAFETY: kill takes no pointers, and the id stays the child's until `wait`, which ends the session.
-        unsafe { libc::kill(self.child.id() as i32, signal) };
+        if let Ok(None) = self.child.try_wait() {
+            // SAFETY: kill takes no pointers, and the id stays the child's until it has been waited for.
+            unsafe { libc::kill(self.child.id() as i32, signal) };
+        }
     }
 
     pub(super) fn wait(&mut self) -> io::Result<ExitStatus> {
@@ -100,22 +109,40 @@ pub fn die_with_caller(command: &mut Command) {
     unsafe { command.pre_exec(|| check(libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL))) };
 }
 
-/// Lets `command` keep `descriptor`, which must stay open until it is spawned.
-pub(super) fn inherit(command: &mut Command, descriptor: RawFd) {
-    // SAFETY: between fork and exec the closure makes one system call, and touches no memory.
-    unsafe { command.pre_exec(move || check(libc::fcntl(descriptor, libc::F_SETFD, 0))) };
+/// Gives `qemu` the character device `id`, and returns our end of it.
+pub(super) fn connect(qemu: &mut Command, id: &str) -> io::Result<UnixStream> {
+    let (ours, theirs) = UnixStream::pair()?;
+    let descriptor = hand_over(qemu, theirs.into());
+    qemu.args(["-chardev", &format!("socket,id={id},fd={descriptor}")]);
+    Ok(ours)
+}
+
+/// Gives `qemu` a debugger's port, on which it takes over from `listener`.
+pub(super) fn serve_debugger(qemu: &mut Command, listener: impl Into<OwnedFd>, options: &str) {
+    let descriptor = hand_over(qemu, listener.into());
+    let device = format!("socket,id=gdb,fd={descriptor},server=on,wait=off{options}");
+    qemu.args(["-chardev", &device, "-gdb", "chardev:gdb"]);
+}
+
+/// Lets `command` have `descriptor`, under the number that is returned. Our copy closes when `command` is dropped.
+fn hand_over(command: &mut Command, descriptor: OwnedFd) -> RawFd {
+    let number = descriptor.as_raw_fd();
+    // SAFETY: between fork and exec the closure makes one system call, and writes no memory.
+    unsafe { command.pre_exec(move || check(libc::fcntl(descriptor.as_raw_fd(), libc::F_SETFD, 0))) };
+    number
 }
 
 fn check(result: i32) -> io::Result<()> {
     if result < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
-fn lines(stream: impl Read) -> impl Iterator<Item = String> {
+pub(super) fn lines(stream: impl Read) -> impl Iterator<Item = String> {
     let lines = BufReader::new(stream).split(b'\n').map_while(Result::ok);
     lines.map(|line| String::from_utf8_lossy(line.trim_ascii_end()).into_owned())
 }
 
-fn relay(output: impl Iterator<Item = Event> + Send + 'static, events: &SyncSender<Event>) {
+/// Passes `output` on from a thread of its own, and then says that it has ended.
+pub(super) fn relay(output: impl Iterator<Item = Event> + Send + 'static, events: &SyncSender<Event>) {
     let events = events.clone();
     thread::spawn(move || output.chain([Event::Closed]).try_for_each(|event| events.send(event).ok()));
 }

@@ -6,6 +6,7 @@ use std::sync::mpsc::Sender;
 use baton_loader::INSTALLED;
 use baton_system::LOADER;
 
+use super::swaps::Answer;
 use super::whereabouts::Locator;
 use crate::image::Component;
 use crate::payload::Placement;
@@ -32,13 +33,13 @@ pub(super) struct Records<'a> {
     components: &'a [Component],
     locator: Locator,
     /// Where the loader's answers go, if there is a loader.
-    swapper: Option<Sender<String>>,
+    swapper: Option<Sender<Answer>>,
     /// The program that is about to be tried, and its fault if it has had one.
     successor: Option<(Component, Option<Fault>)>,
 }
 
 impl<'a> Records<'a> {
-    pub(super) fn new(components: &'a [Component], swapper: Option<Sender<String>>) -> Self {
+    pub(super) fn new(components: &'a [Component], swapper: Option<Sender<Answer>>) -> Self {
         Self {
             report: Report { version: Report::VERSION, ..Report::default() },
             earlier: Report::default(),
@@ -63,7 +64,7 @@ impl<'a> Records<'a> {
             Some((_, Some(fault))) => text += &format!(": {fault}"),
             _ => {}
         }
-        self.swapper.iter().for_each(|swapper| _ = swapper.send(text.clone()));
+        self.swapper.iter().for_each(|swapper| _ = swapper.send(Answer::Said(text.clone())));
     }
 
     pub(super) fn read(&mut self, line: &str) -> Heard {
@@ -94,6 +95,8 @@ impl<'a> Records<'a> {
             "@reboot" => {
                 self.report.reboots += 1;
                 (self.earlier, self.locator) = (self.report.clone(), Locator::new(self.components));
+                self.successor = None;
+                self.swapper.iter().for_each(|swapper| _ = swapper.send(Answer::Rebooted));
                 Heard::Reboot
             }
             "@state" if self.swapper.is_some() && fields.clone().eq([("service", LOADER)]) => {

@@ -1,27 +1,50 @@
-//! Just enough of GDB's remote protocol to stop the emulator and read its cores' registers.
+//! Just enough of GDB's remote protocol to stop the emulator, and to look at and change its cores.
 
 use std::collections::BTreeMap;
-use std::io::{BufRead, BufReader, Write};
-use std::os::unix::net::UnixStream;
-use std::path::Path;
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
+use super::process::serve_debugger;
+
 /// How long the emulator has to answer.
 const PATIENCE: Duration = Duration::from_secs(5);
 /// The numbers that GDB gives these on every ARM core.
-const CORE_REGISTERS: [(&str, u32); 3] = [("LR", 14), ("PC", 15), ("CPSR", 25)];
+const CORE_REGISTERS: [(&str, u32); 5] = [("R0", 0), ("R1", 1), ("LR", 14), ("PC", 15), ("CPSR", 25)];
+/// The most bytes of memory in one packet.
+const CHUNK: usize = 1024;
 
-/// The machine stands still from when this is made until it is dropped.
+/// Makes `qemu` listen for a [`Remote`] in `folder`, which only the user can reach, and gives the socket's path.
+pub(super) fn listen(qemu: &mut Command, folder: &Path) -> Result<PathBuf> {
+    let socket = folder.join("debug");
+    let listener = UnixListener::bind(&socket).with_context(|| format!("cannot listen at {}", socket.display()))?;
+    serve_debugger(qemu, listener, "");
+    Ok(socket)
+}
+
+/// Why the machine has stopped.
+pub(super) enum Stop {
+    /// This core is at a breakpoint.
+    Breakpoint(u8),
+    /// Some core has made a semihosting call, and the emulator wants its answer.
+    Call,
+    /// The emulator is ending, with this status.
+    Exit(u8),
+    Other,
+}
+
+/// The machine stands still from when this is made until it is dropped, or told to [`run`](Self::run).
 pub(super) struct Remote {
     stream: BufReader<UnixStream>,
     numbers: BTreeMap<String, u32>,
 }
 
 impl Remote {
-    pub(super) fn attach(socket: &Path) -> Result<Self> {
-        let stream = UnixStream::connect(socket)?;
+    pub(super) fn attach(stream: UnixStream) -> Result<Self> {
         stream.set_read_timeout(Some(PATIENCE))?;
         let numbers = CORE_REGISTERS.map(|(name, number)| (name.to_owned(), number)).into();
         let mut remote = Self { stream: BufReader::new(stream), numbers };
@@ -36,17 +59,78 @@ impl Remote {
         Ok(remote)
     }
 
-    /// Makes [`read`](Self::read) use this core, counted from 0.
+    /// Chooses the core, counted from 0, whose registers and whose view of memory are used.
     pub(super) fn select(&mut self, core: u8) -> Result<()> {
-        ensure!(self.ask(&format!("Hg{:x}", core + 1))? == "OK", "there is no core {core}");
-        Ok(())
+        self.order(&format!("Hg{:x}", core + 1))
+    }
+
+    fn number(&self, name: &str) -> Result<u32> {
+        self.numbers.get(name).copied().with_context(|| format!("the emulator does not show {name}"))
     }
 
     /// The low word of a register, by its name in the Arm manual.
     pub(super) fn read(&mut self, name: &str) -> Result<u32> {
-        let number = *self.numbers.get(name).with_context(|| format!("the emulator does not show {name}"))?;
-        let digits = self.ask(&format!("p{number:x}"))?;
+        let digits = self.ask(&format!("p{:x}", self.number(name)?))?;
         Ok(u32::from_str_radix(digits.get(..8).with_context(|| format!("cannot read {name}"))?, 16)?.swap_bytes())
+    }
+
+    pub(super) fn write(&mut self, name: &str, value: u32) -> Result<()> {
+        self.order(&format!("P{:x}={:08x}", self.number(name)?, value.swap_bytes()))
+    }
+
+    /// The bytes at a virtual address, if they are all mapped.
+    pub(super) fn load(&mut self, address: u32, length: usize) -> Result<Option<Vec<u8>>> {
+        let mut bytes = Vec::new();
+        while bytes.len() < length {
+            let (start, wanted) = (address.wrapping_add(bytes.len() as u32), CHUNK.min(length - bytes.len()));
+            let digits = self.ask(&format!("m{start:x},{wanted:x}"))?;
+            if digits.len() != 2 * wanted {
+                return Ok(None);
+            }
+            for pair in digits.as_bytes().chunks(2) {
+                bytes.push(u8::from_str_radix(str::from_utf8(pair)?, 16)?);
+            }
+        }
+        Ok(Some(bytes))
+    }
+
+    /// Writes at a virtual address, and says whether it is mapped.
+    pub(super) fn store(&mut self, address: u32, bytes: &[u8]) -> Result<bool> {
+        for (index, chunk) in bytes.chunks(CHUNK).enumerate() {
+            let start = address.wrapping_add((index * CHUNK) as u32);
+            let digits: String = chunk.iter().map(|byte| format!("{byte:02x}")).collect();
+            if self.ask(&format!("M{start:x},{:x}:{digits}", chunk.len()))? != "OK" {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Sets or clears a breakpoint, on every core. It changes no memory.
+    pub(super) fn set_breakpoint(&mut self, address: u32, is_set: bool) -> Result<()> {
+        self.order(&format!("{}1,{address:x},4", if is_set { 'Z' } else { 'z' }))
+    }
+
+    /// Lets the machine run, for however long it takes to stop.
+    pub(super) fn run(&mut self) -> Result<Stop> {
+        self.send("c")?;
+        self.stream.get_ref().set_read_timeout(None)?;
+        let packet = self.receive()?;
+        self.stream.get_ref().set_read_timeout(Some(PATIENCE))?;
+        let byte = |digits: &str| u8::from_str_radix(digits.trim_end_matches(';'), 16);
+        Ok(match (packet.strip_prefix("T05thread:"), packet.strip_prefix('W')) {
+            (Some(thread), _) => Stop::Breakpoint(byte(thread)?.saturating_sub(1)),
+            (_, Some(status)) => Stop::Exit(byte(status)?),
+            _ if packet.starts_with('F') => Stop::Call,
+            _ => Stop::Other,
+        })
+    }
+
+    /// Fails the [`Stop::Call`] that `core` made, which sets its r0, and leaves the machine standing.
+    pub(super) fn fail_call(&mut self, core: u8) -> Result<()> {
+        self.order(&format!("Hc{:x}", core + 1))?;
+        self.send("F-1,1,C")?;
+        self.receive().map(drop)
     }
 
     /// Runs one instruction on `core` alone, and says whether it did. A core that is asleep runs none.
@@ -76,12 +160,17 @@ impl Remote {
         }
     }
 
+    fn order(&mut self, request: &str) -> Result<()> {
+        ensure!(self.ask(request)? == "OK", "the emulator's debugger refused `{request}`");
+        Ok(())
+    }
+
     fn ask(&mut self, request: &str) -> Result<String> {
         self.send(request)?;
         loop {
             // The news that the machine has stopped comes unasked.
             let packet = self.receive()?;
-            if !packet.starts_with('T') {
+            if !packet.starts_with(['T', 'F']) {
                 return Ok(packet);
             }
         }
@@ -96,9 +185,11 @@ impl Remote {
         let mut packet = Vec::new();
         self.stream.skip_until(b'$')?;
         self.stream.read_until(b'#', &mut packet)?;
-        ensure!(packet.pop() == Some(b'#'), "the emulator has gone");
-        // Until it has this, QEMU takes no byte for a request to stop.
-        self.stream.get_mut().write_all(b"+")?;
+        if packet.pop() != Some(b'#') {
+            return Err(io::Error::other("the emulator has gone").into());
+        }
+        // Until it has this, QEMU takes no byte for a request to stop. After the last packet of all, there is nobody to take it.
+        let _ = self.stream.get_mut().write_all(b"+");
         Ok(String::from_utf8_lossy(&packet).into_owned())
     }
 }

@@ -1,14 +1,38 @@
 //! The two places that a run's output can go.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
 
 use super::Notice;
-use super::session::Sink;
+use super::outlet::Outlet;
 use crate::Report;
+
+/// Where a run's output goes. No method waits long for a reader.
+pub(super) trait Sink {
+    /// Output of the guest.
+    fn console(&mut self, bytes: &[u8]) -> io::Result<()>;
+    /// A line from Baton, the firmware or the emulator.
+    fn message(&mut self, line: &str);
+    /// Waits a moment for all of that to have been read, and says whether it has.
+    fn catch_up(&mut self) -> io::Result<bool> {
+        Ok(true)
+    }
+    /// Whether anyone will read the report.
+    fn wants_report(&self) -> bool;
+    /// Called about once a second. Returns whether the firmware should be asked for fresh counts.
+    fn tick(&mut self, _so_far: &Report) -> bool {
+        false
+    }
+    /// Whether the sink has seen enough.
+    fn wants_stop(&self) -> bool {
+        false
+    }
+}
 
 /// Standard output and standard error.
 pub(super) struct Standard {
+    output: Outlet,
+    errors: Outlet,
     wants_report: bool,
     /// Whether the guest has left the terminal's cursor in the middle of a line.
     mid_line: bool,
@@ -16,24 +40,36 @@ pub(super) struct Standard {
 }
 
 impl Standard {
-    pub(super) fn new(wants_report: bool) -> Self {
-        Self {
+    pub(super) fn new(wants_report: bool) -> io::Result<Self> {
+        Ok(Self {
+            output: Outlet::new(io::stdout())?,
+            errors: Outlet::new(io::stderr())?,
             wants_report,
             mid_line: false,
             shares_terminal: io::stdout().is_terminal() && io::stderr().is_terminal(),
-        }
+        })
+    }
+}
+
+impl Drop for Standard {
+    fn drop(&mut self) {
+        let _ = self.errors.catch_up();
     }
 }
 
 impl Sink for Standard {
     fn console(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.mid_line = bytes.last().map_or(self.mid_line, |&last| last != b'\n');
-        io::stdout().write_all(bytes).and_then(|()| io::stdout().flush())
+        self.output.write(bytes)
     }
 
     fn message(&mut self, line: &str) {
         let fresh_line = if std::mem::take(&mut self.mid_line) && self.shares_terminal { "\n" } else { "" };
-        let _ = io::stderr().write_all(format!("{fresh_line}baton: {line}\n").as_bytes());
+        let _ = self.errors.write(format!("{fresh_line}baton: {line}\n").as_bytes());
+    }
+
+    fn catch_up(&mut self) -> io::Result<bool> {
+        Ok(self.output.catch_up()? && self.errors.catch_up().unwrap_or(true))
     }
 
     fn wants_report(&self) -> bool {

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use baton_loader::READY;
 use baton_loader::frame::{END, Frame};
 use baton_system::Program;
@@ -21,29 +21,67 @@ use crate::swap::{Channel, Running};
 
 /// An answer takes a millisecond, unless the host is busy or a debugger holds the board.
 const PATIENCE: Duration = Duration::from_secs(60);
+/// A board that is starting drops what it is sent, so the first frame is repeated this often.
+const REPEAT: Duration = Duration::from_millis(500);
+const SILENT: &str = "the firmware's loader does not answer";
+
+/// What a frame led to.
+pub(super) enum Answer {
+    /// The loader's words.
+    Said(String),
+    /// The loader has gone, with all that it was sent.
+    Rebooted,
+}
 
 /// The firmware's UART, which the session reads.
 struct Uart {
     input: UnixStream,
-    answers: Receiver<String>,
+    answers: Receiver<Answer>,
     events: SyncSender<Event>,
+}
+
+impl Uart {
+    /// The next answer, if one comes in time.
+    fn answer(&self, patience: Duration) -> Result<Option<Answer>> {
+        match self.answers.recv_timeout(patience) {
+            Err(RecvTimeoutError::Disconnected) => bail!("the run has ended"),
+            answer => Ok(answer.ok()),
+        }
+    }
+
+    /// Sends the frame that starts a swap, until the loader is ready. Whatever else comes was meant for an earlier one.
+    fn begin(&mut self, frame: Frame) -> Result<String> {
+        let mut is_rebooting = self.answers.try_iter().filter(|it| matches!(it, Answer::Rebooted)).count() > 0;
+        let started = Instant::now();
+        while started.elapsed() < PATIENCE {
+            // This ends any frame that was cut off. A UART that is not yet set up may drop the first.
+            self.input.write_all(&[&[END; 2], &frame.line()[..]].concat())?;
+            while let Some(answer) = self.answer(REPEAT)? {
+                match answer {
+                    // A loader may still answer in the moment before it goes.
+                    Answer::Said(text) if text.starts_with(READY) && !is_rebooting => return Ok(text),
+                    Answer::Said(_) => {}
+                    Answer::Rebooted => is_rebooting = true,
+                }
+            }
+            is_rebooting = false;
+        }
+        bail!(SILENT)
+    }
 }
 
 impl Channel for Uart {
     fn exchange(&mut self, frame: Frame) -> Result<String> {
-        let begins = matches!(frame, Frame::Begin { .. });
-        if begins {
-            // This ends any frame that was cut off. A UART that is not yet set up may drop the first.
-            self.answers.try_iter().for_each(drop);
-            self.input.write_all(&[END; 2])?;
+        if matches!(frame, Frame::Begin { .. }) {
+            return self.begin(frame);
         }
         self.input.write_all(&frame.line())?;
         loop {
-            match self.answers.recv_timeout(PATIENCE) {
-                Ok(stale) if begins && !stale.starts_with(READY) => {}
-                Ok(answer) => return Ok(answer),
-                Err(RecvTimeoutError::Timeout) => bail!("the firmware's loader does not answer"),
-                Err(RecvTimeoutError::Disconnected) => bail!("the run has ended"),
+            match self.answer(PATIENCE)?.context(SILENT)? {
+                // The first frame was repeated, and both arrived.
+                Answer::Said(text) if text.starts_with(READY) => {}
+                Answer::Said(text) => return Ok(text),
+                Answer::Rebooted => bail!("the guest rebooted during the swap, which brought the first programs back"),
             }
         }
     }
@@ -56,7 +94,7 @@ impl Channel for Uart {
 /// Serves swaps for as long as it lives.
 pub(super) struct Swaps {
     /// For what the loader says.
-    pub answers: Sender<String>,
+    pub answers: Sender<Answer>,
     _control: Option<Control>,
     /// The watching thread holds a weak copy, and ends when this has gone.
     _alive: Arc<()>,

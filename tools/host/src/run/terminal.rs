@@ -3,7 +3,6 @@
 use std::fs;
 use std::io::{self, IsTerminal, Read, Write};
 use std::mem::MaybeUninit;
-use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixStream;
 use std::process::Command;
@@ -11,7 +10,7 @@ use std::sync::mpsc::{Receiver, SyncSender};
 
 use libc::{STDIN_FILENO, termios};
 
-use super::process::{Event, inherit};
+use super::process::{Event, connect};
 use crate::image::Input;
 use crate::options::RunOptions;
 
@@ -56,19 +55,15 @@ fn size() -> (u16, u16) {
 /// Tells init of the terminal's size. A serial line has no way to carry that, so it goes on a UART of its own.
 pub(super) struct Resizer {
     uart: UnixStream,
-    /// The emulator takes this end over, so it must be open until that has started.
-    _theirs: UnixStream,
     told: Option<(u16, u16)>,
 }
 
 impl Resizer {
     pub(super) fn attach(qemu: &mut Command) -> io::Result<Self> {
-        let (uart, theirs) = UnixStream::pair()?;
+        let uart = connect(qemu.args(["-serial", "chardev:size"]), "size")?;
         // A guest that has stopped listening must not hold the run up.
         uart.set_nonblocking(true)?;
-        let device = format!("socket,id=size,fd={}", theirs.as_raw_fd());
-        inherit(qemu.args(["-chardev", &device, "-serial", "chardev:size"]), theirs.as_raw_fd());
-        Ok(Self { uart, _theirs: theirs, told: None })
+        Ok(Self { uart, told: None })
     }
 
     /// Sends the size if the guest `is_listening` and has not been told it.

@@ -8,10 +8,11 @@ use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::scratch::Scratch;
 use crate::{Blame, Refusal, firmware, refuse};
 
 const VERSION: u32 = 1;
@@ -42,6 +43,7 @@ fn write_line(mut stream: &UnixStream, value: &impl Serialize) -> Result<()> {
 fn read_line<T: DeserializeOwned>(stream: &UnixStream) -> Result<T> {
     let mut line = String::new();
     BufReader::new(stream.take(LONGEST_LINE)).read_line(&mut line)?;
+    ensure!(line.ends_with('\n') || (line.len() as u64) < LONGEST_LINE, "a line holds at most {LONGEST_LINE} bytes");
     Ok(serde_json::from_str(&line)?)
 }
 
@@ -60,8 +62,8 @@ pub fn request(socket: &Path, service: &str, path: &Path) -> Result<()> {
 
 /// A socket that is removed when this is dropped.
 pub(crate) struct Control {
-    path: PathBuf,
     listener: UnixListener,
+    _path: Scratch,
 }
 
 impl Control {
@@ -74,10 +76,10 @@ impl Control {
             Ok(_) => fs::remove_file(path).blame(&option)?,
             Err(_) => {}
         }
-        let control = Self { listener: UnixListener::bind(path).blame(&option)?, path: path.into() };
+        let (_path, listener) = Scratch::made_by(|| Ok((path.into(), UnixListener::bind(path)?))).blame(&option)?;
         // Whoever can connect chooses the firmware.
         fs::set_permissions(path, Permissions::from_mode(0o600)).blame(&option)?;
-        Ok(control)
+        Ok(Self { listener, _path })
     }
 
     /// Has `swap` serve each request, on a thread of its own.
@@ -110,6 +112,5 @@ impl Drop for Control {
     fn drop(&mut self) {
         // SAFETY: it takes no pointers, and the descriptor is open. It ends the thread that waits for a client.
         unsafe { libc::shutdown(std::os::fd::AsRawFd::as_raw_fd(&self.listener), libc::SHUT_RDWR) };
-        let _ = fs::remove_file(&self.path);
     }
 }

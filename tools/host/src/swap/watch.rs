@@ -6,6 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use crate::cache::Key;
+use crate::sources;
 
 /// A crate is a handful of files, so looking is cheap, and works on any file system.
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -19,14 +20,14 @@ pub(crate) struct Watched {
 
 impl Watched {
     pub fn new(service: &str, folder: &Path) -> Self {
-        Self { service: service.into(), folder: folder.into(), seen: sources(Key::new(), folder) }
+        Self { service: service.into(), folder: folder.into(), seen: content(folder) }
     }
 
     /// Whether it has changed since the last time that this said so, and has then stayed the same for a moment.
     pub fn has_changed(&mut self) -> bool {
-        let now = sources(Key::new(), &self.folder);
+        let now = content(&self.folder);
         thread::sleep(INTERVAL);
-        let is_new = now != self.seen && now == sources(Key::new(), &self.folder);
+        let is_new = now != self.seen && now == content(&self.folder);
         if is_new {
             self.seen = now;
         }
@@ -34,16 +35,8 @@ impl Watched {
     }
 }
 
-/// Adds the Rust and TOML files under `folder`. Whatever vanishes meanwhile, as an editor saves, is left out.
-fn sources(key: Key, folder: &Path) -> Key {
-    let mut entries = Vec::from_iter(fs::read_dir(folder).into_iter().flatten().flatten());
-    entries.retain(|entry| entry.file_name() != "target" && !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    entries.sort_by_key(fs::DirEntry::file_name);
-    entries.iter().fold(key, |key, entry| match entry.path() {
-        path if entry.file_type().is_ok_and(|kind| kind.is_dir()) => sources(key, &path),
-        path if path.extension().is_some_and(|it| it == "rs" || it == "toml") => {
-            key.path(&path).bytes(fs::read(&path).unwrap_or_default())
-        }
-        _ => key,
-    })
+/// What the crate in `folder` holds. Its lock file is left out, as a build may write that.
+fn content(folder: &Path) -> Key {
+    let files = sources::of_crate(folder).into_iter().filter(|path| !path.ends_with("Cargo.lock"));
+    files.fold(Key::new(), |key, path| key.path(&path).bytes(fs::read(&path).unwrap_or_default()))
 }

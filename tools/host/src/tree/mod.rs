@@ -5,16 +5,16 @@ mod cpufreq;
 mod cpus;
 mod devices;
 mod fit;
+pub(crate) mod flat;
 mod references;
 pub(crate) mod source;
 pub(crate) mod virtio;
 
 use std::ops::Range;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, ensure};
 use baton_hal::board::{Board, Device, Span};
 use baton_system::EmulatedDevice;
-use dtoolkit::fdt::Fdt;
 use dtoolkit::memreserve::MemoryReservation;
 pub use dtoolkit::model::DeviceTree as Tree;
 use dtoolkit::model::{DeviceTreeNode, DeviceTreeProperty};
@@ -25,6 +25,8 @@ pub(crate) use cpufreq::Clocks;
 
 /// How every flattened tree starts.
 pub(crate) const MAGIC: &[u8] = b"\xd0\x0d\xfe\xed";
+/// The most bytes in a user's.
+const LARGEST: usize = 1 << 20;
 
 /// What the tree must say about this boot.
 pub struct Boot<'a> {
@@ -54,9 +56,8 @@ pub struct Hardware<'a> {
 pub fn parse(bytes: &[u8]) -> Result<Tree> {
     ensure!(!bytes.trim_ascii_start().starts_with(b"/dts-v1/"), "this is device-tree source; compile it with dtc");
     ensure!(bytes.starts_with(MAGIC), "this is not a flattened device tree");
-    let size = bytes.get(4..).and_then(<[u8]>::first_chunk).map(|size| u32::from_be_bytes(*size) as usize);
-    let blob = size.and_then(|size| bytes.get(..size)).ok_or_else(|| anyhow!("the device tree is truncated"))?;
-    let tree = Tree::from_fdt(&Fdt::new(blob).map_err(|error| anyhow!("the device tree is corrupt: {error}"))?);
+    let (tree, size) = flat::read(bytes, "device tree")?;
+    ensure!(size <= LARGEST, "the device tree does not fit: it is larger than 1 MiB");
     for name in ["#address-cells", "#size-cells"] {
         ensure!((1..=2).contains(&cell_count(&tree.root, name)), "the device tree's {name} is neither 1 nor 2");
     }

@@ -7,6 +7,7 @@ use std::process::Command;
 use anyhow::{Context, Result, bail};
 
 use crate::apt;
+use crate::scratch::Scratch;
 
 const DIRECTIVES: [&str; 4] = ["#include", "#define", "#if", "#undef"];
 /// Where Linux's tree keeps what its sources include.
@@ -29,8 +30,8 @@ pub(crate) fn text(bytes: &[u8]) -> Option<Vec<u8>> {
 /// The flattened tree for `text`, which was read from `path`.
 pub(crate) fn compile(text: &[u8], path: &Path) -> Result<Vec<u8>> {
     let home = std::path::absolute(path)?.parent().context("a file is in a folder")?.to_owned();
-    let folder = tempfile::tempdir()?;
-    let copy = folder.path().join("source.dts");
+    let folder = Scratch::folder()?;
+    let copy = folder.join("source.dts");
     // Both programs then give the user's own file name and line numbers in their messages.
     let name = path.to_string_lossy().replace(['"', '\\', '\n'], "?");
     fs::write(&copy, [format!("# 1 \"{name}\"\n").as_bytes(), text].concat())?;

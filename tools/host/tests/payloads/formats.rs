@@ -73,6 +73,57 @@ fn initrds_may_be_joined_in_any_mix_of_plain_and_compressed() {
 }
 
 #[test]
+fn an_initrd_may_start_with_zeros_lack_its_trailer_and_end_in_a_bootconfig() {
+    let whole = cpio(&[("a", b"one")]);
+    let open = whole[..116].to_vec();
+    let settings = [&b"a = 1\n\0\0"[..], &8u32.to_le_bytes(), b"sum!#BOOTCONFIG\n"].concat();
+    let (zeros, padded) = (vec![0; 512], [&settings[..], b"\0\0"].concat());
+    let cases: [(&[&[u8]], &[&[u8]]); 9] = [
+        (&[&zeros, &whole], &[&whole]),
+        (&[&zeros, &gzip(&whole)], &[&whole]),
+        (&[&gzip(&[&zeros[..], &whole].concat())], &[&whole]),
+        (&[&open], &[&open]),
+        (&[&gzip(&open), &whole], &[&open, &whole]),
+        (&[&open, &gzip(&whole)], &[&open, &whole]),
+        (&[&whole, &settings], &[&whole, &settings]),
+        (&[&gzip(&open), &padded], &[&open, &padded]),
+        (&[&gzip(&ext2()), &settings], &[&ext2(), &settings]),
+    ];
+    for (index, (given, expected)) in cases.into_iter().enumerate() {
+        assert_eq!(load("--initrd", &given.concat()).unwrap().initrd, expected.concat(), "case {index}");
+    }
+    assert!(load("--initrd", &[&open[..], b"junk"].concat()).is_err() && load("--initrd", &zeros).is_err());
+}
+
+/// A flattened tree of these tokens, whose one property name is `name`.
+fn flat_tree(tokens: &[u32], name: &str) -> Vec<u8> {
+    let (length, names) = (4 * tokens.len() as u32 + 4, name.len() as u32 + 1);
+    let header = [0xd00d_feed, 56 + length + names, 56, 56 + length, 40, 17, 16, 0, names, length, 0, 0, 0, 0];
+    let words = header.iter().chain(tokens).chain(&[9]).flat_map(|word| word.to_be_bytes());
+    words.chain(name.bytes()).chain([0]).collect()
+}
+
+#[test]
+fn a_tree_is_held_to_its_limits_wherever_it_comes() {
+    let nested = |depth: usize| [vec![1, 0], [1, 0x6100_0000].repeat(depth - 1), vec![2; depth]].concat();
+    assert!(baton_host::tree::parse(&flat_tree(&nested(64), "a")).is_ok());
+    let properties = |count| [vec![1, 0], [3, 0, 0].repeat(count), vec![2]].concat();
+    let (deep, long) = (flat_tree(&nested(20_000), "a"), flat_tree(&properties(50_000), &"a".repeat(400_000)));
+    let appended = [zimage(256, None), flat_tree(&nested(65), "a")].concat();
+    for (option, bytes, cause) in [
+        ("--dtb", &deep, "more than 64 nodes deep"),
+        ("--kernel", &deep, "more than 64 nodes deep"),
+        ("--kernel", &appended, "more than 64 nodes deep"),
+        ("--dtb", &long, "more than 255 bytes"),
+        ("--kernel", &flat_tree(&properties(100_000), "a"), "more than 100000 nodes"),
+        ("--kernel", &[zimage(256, None), flat_tree(&properties(90_000), "a")].concat(), "larger than 1 MiB"),
+    ] {
+        let error = load(option, bytes).err().unwrap().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
 fn self_tests_are_left_out_only_of_a_kernel_and_a_command_line_that_are_both_ours() {
     let ours = |arguments: &[&str]| Payload::load(&RunOptions::parse(arguments).unwrap()).unwrap().command_line;
     assert_eq!(ours(&[]), "console=ttyAMA0 earlycon cryptomgr.notests");

@@ -58,6 +58,8 @@ proptest! {
     fn a_file_cut_short_is_refused_as_truncated((option, bytes) in whole_files(), cut: Index) {
         // Shorter than 16 bytes a kernel is a raw binary, and a cpio archive may do without its last 3 of padding.
         let length = 16 + cut.index(bytes.len() - 16 - 3);
+        // Linux needs no trailer after an archive's last file.
+        prop_assume!(!(bytes.starts_with(b"0707") && bytes[length..].starts_with(b"0707")));
         let error = load(option, &bytes[..length]).err().map(|error| error.to_string()).unwrap_or_default();
         prop_assert!(error.contains("truncated"), "{length} bytes for {option}: {error}");
     }

@@ -16,6 +16,8 @@ use crate::batch;
 use crate::table::grouped;
 
 const VERSION: u32 = 1;
+/// The files that an experiment writes.
+pub(super) const EXTENSIONS: [&str; 4] = ["json", "csv", "svg", "html"];
 /// Four milliseconds: several times what a cluster takes to wake and to flush.
 pub(super) const PERIOD: u32 = 250_000;
 /// Starts a script. The boot before it runs without the cache model, which is several times quicker.
@@ -108,9 +110,10 @@ impl Common {
     }
 
     /// Called once the arguments are known to be good, and before the runs, which may be long.
-    pub fn make_folder(&self) -> Result<()> {
+    pub fn make_folder<'a>(&self, experiment: &str, runs: impl IntoIterator<Item = &'a RunOptions>) -> Result<()> {
         fs::create_dir_all(&self.out).and_then(|()| tempfile::tempfile_in(&self.out)).blame(self.out.display())?;
-        Ok(())
+        let files = EXTENSIONS.map(|extension| self.out.join(experiment).with_extension(extension));
+        runs.into_iter().try_for_each(|options| options.check_outputs(&files))
     }
 
     pub fn setup(&self, switch_every: u32, workload: String) -> Setup {

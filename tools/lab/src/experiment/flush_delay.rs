@@ -95,9 +95,9 @@ impl Args {
 
 pub(super) fn run(args: &Args) -> Result<Findings> {
     let delays = args.delays()?;
-    args.bare.common.make_folder()?;
     // There and back, so that the inbound cluster has one whole period.
     let options = args.bare.run_options(args.period(), "switches=2")?;
+    args.bare.common.make_folder("flush-delay", [&options])?;
     let jobs = DIRECTIONS.iter().flat_map(|&(from, _)| delays.iter().map(move |&delay| (from, delay)));
     let jobs = Vec::from_iter(jobs.map(|job| (job, options.clone())));
     let sets = args.bare.common.each("Flush delay", &jobs, |&(from, delay), options, factor| {

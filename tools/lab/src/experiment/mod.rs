@@ -54,7 +54,7 @@ impl Findings {
     fn publish(self, name: &str, folder: &Path) -> Result<()> {
         let Self { result, table, data, json, plot, page } = self;
         let path = folder.join(name);
-        for (extension, text) in [("json", json + "\n"), ("csv", data.csv()), ("svg", plot), ("html", page.finish())] {
+        for (extension, text) in common::EXTENSIONS.into_iter().zip([json + "\n", data.csv(), plot, page.finish()]) {
             let path = path.with_extension(extension);
             fs::write(&path, text).with_context(|| format!("writing {}", path.display()))?;
         }

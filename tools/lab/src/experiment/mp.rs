@@ -61,9 +61,9 @@ struct Data {
 
 pub(super) fn run(args: &Args) -> Result<Findings> {
     let common = &args.bare.common;
-    common.make_folder()?;
     let period = common.switch_every.unwrap_or(PERIOD);
     let mut options = args.bare.run_options(period, UPDATES)?;
+    common.make_folder("mp", [&options])?;
     options.emulator.model.push(("meter".to_owned(), "/dev/null".to_owned()));
     let Cores { big, little } = common.cores;
     // Outside MP mode the smaller cluster sets the count of CPUs, so the idle one is given the size of the one in use.

@@ -11,6 +11,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use baton_hal::board::{BOARDS, Board};
+use baton_host::inputs::Inputs;
 use baton_host::{Blame, Refusal, firmware, options, refuse};
 use baton_system::System;
 use ipc::Platform;
@@ -54,6 +55,10 @@ pub fn run(args: &CheckArgs) -> Result<()> {
     for (name, path) in &args.services {
         system.replace(name, path).map_err(Refusal::of)?;
     }
+    let mut inputs = Inputs::default();
+    inputs.add(&args.manifest);
+    inputs.add_programs(&system);
+    inputs.check_outputs(&args.draw)?;
     let programs = firmware::programs(&system)?;
     system.link(&programs, &Platform::DEFAULT, system.board().memory.most_guest_ram).map_err(Refusal::of)?;
 

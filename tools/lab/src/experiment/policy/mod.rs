@@ -117,7 +117,6 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
     if common.cores.big != common.cores.little {
         refuse!("--cores {}: the policies are compared on equal clusters", common.cores);
     }
-    common.make_folder()?;
     let period = common.switch_every.unwrap_or(PERIOD);
     let mut options = common.run_options(period)?;
     use_linux(&mut options)?;
@@ -128,6 +127,7 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
     };
     // The user's own go first, so that one that does not build is found at once.
     let jobs = Vec::from_iter(args.contenders().into_iter().rev().map(job));
+    common.make_folder("policy", jobs.iter().map(|(_, options)| options))?;
     let sets = common.each("Policies", &jobs, |contender, options, factor| {
         args.measure(contender, options, factor).with_context(|| contender.name())
     })?;
