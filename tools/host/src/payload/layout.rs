@@ -5,6 +5,7 @@ use baton_hal::board::MAX_GUEST_RAM;
 
 use super::bytes::MIB;
 use super::kernel::Kernel;
+use super::told::Told;
 use crate::options::RunOptions;
 use crate::refuse;
 
@@ -12,8 +13,6 @@ use crate::refuse;
 const DEFAULT_SIZES: [u32; 3] = [512 << 20, 1 << 30, MAX_GUEST_RAM];
 /// Linux's boot protocol suggests this offset, which is safe even from a kernel whose BSS we cannot know.
 const PREFERRED_OFFSET: u64 = 128 * MIB;
-/// Linux maps this much RAM directly, and reads its tree and initramfs through that mapping.
-const LOW_MEMORY: u64 = 768 * MIB;
 /// A user's tree is at most 1 MiB, and patching adds a little.
 const TREE_ROOM: u64 = MIB + 0x1_0000;
 
@@ -37,9 +36,14 @@ impl Layout {
         let needed = above_kernel + TREE_ROOM + initrd;
         // Linux copies the initramfs into a file system that may fill only half of the RAM left free.
         let comfortable = |&size: &u32| u64::from(size) >= needed + 3 * initrd;
-        let memory = guest.memory.or_else(|| DEFAULT_SIZES.into_iter().find(comfortable)).unwrap_or(MAX_GUEST_RAM);
+        let told = Told::by(if kernel.is_linux { &guest.append } else { &[] }, dram)?;
+        let suits = |size: &u32| comfortable(size) && u64::from(*size) >= told.end;
+        let memory = guest.memory.or_else(|| DEFAULT_SIZES.into_iter().find(suits)).unwrap_or(MAX_GUEST_RAM);
         let memory = memory.min(options.system.board.memory.most_guest_ram);
-        let room = if kernel.is_linux { LOW_MEMORY.min(memory.into()) } else { memory.into() };
+        if told.end > memory.into() {
+            refuse!("--append: mem= reaches past the guest's {} MiB of RAM; see --memory", memory >> 20);
+        }
+        let room = if kernel.is_linux { told.low_memory().min(memory.into()) } else { memory.into() };
 
         let candidates = [above_kernel.max(PREFERRED_OFFSET), room.saturating_sub(TREE_ROOM + initrd) / MIB * MIB];
         let fits = |&offset: &u64| offset >= above_kernel && offset + TREE_ROOM + initrd <= room;
@@ -49,8 +53,9 @@ impl Layout {
             } else {
                 (&guest.initrd, "the initramfs")
             };
+            let option = if room == told.first_bank { "mem= in --append" } else { "--memory" };
             refuse!(
-                "{}: it does not fit: the payload needs {} MiB with the kernel unpacked, and has {} MiB; see --memory",
+                "{}: it does not fit: the payload needs {} MiB with the kernel unpacked, and has {} MiB; see {option}",
                 file.as_ref().map_or(default.into(), |path| path.to_string_lossy()),
                 needed.div_ceil(MIB),
                 room / MIB,

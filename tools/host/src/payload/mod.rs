@@ -14,6 +14,7 @@ mod initrd;
 mod kernel;
 mod layout;
 mod segment;
+mod told;
 pub(crate) mod u_boot;
 mod uimage;
 mod volume;
