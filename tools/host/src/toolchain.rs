@@ -1,13 +1,13 @@
 //! The Rust toolchains: the user's own for the host, and one that can build for ARM.
 
-use std::env;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
 use anyhow::{Result, bail};
 
-use crate::{apt, progress};
+use crate::{apt, cache, progress, sources};
 
 /// The target of every ARM program.
 pub const TARGET: &str = "armv7a-none-eabi";
@@ -65,8 +65,27 @@ impl Toolchain {
         for variable in ["RUSTFLAGS", "CARGO_ENCODED_RUSTFLAGS", "CARGO_BUILD_RUSTFLAGS"] {
             command.env_remove(variable);
         }
+        let flags = serde_json::to_string(&self.anonymous_paths()?)?;
+        command.arg(format!("--config=target.{TARGET}.rustflags={flags}"));
         command.args(["--target", TARGET, "--profile", "firmware"]).env("CARGO_TARGET_DIR", target_folder);
         Ok(command)
+    }
+
+    /// The flags that keep this host's folders out of panic messages, so that an image is the same wherever it is
+    /// built. Debug information is no part of an image, and keeps them.
+    fn anonymous_paths(&self) -> Result<Vec<String>> {
+        let sysroot = match self {
+            Self::Own => progress::output(Command::new("rustc").args(["--print", "sysroot"]))?.into(),
+            Self::Debian { .. } => debians()?.with_file_name("root").canonicalize()?.join("usr"),
+        };
+        let cargo_home = cache::path_from_environment("CARGO_HOME").or_else(|| Some(env::home_dir()?.join(".cargo")));
+        let registries = cargo_home.iter().flat_map(|home| fs::read_dir(home.join("registry/src"))).flatten().flatten();
+        let mut folders = vec![sources::root()?, sysroot.join("lib/rustlib/src/rust")];
+        folders.extend(cargo_home.iter().cloned().chain(registries.map(|registry| registry.path())));
+        // The last that matches is used, so a folder must come after any that it is in.
+        folders.sort();
+        let remaps = folders.iter().map(|folder| format!("--remap-path-prefix={}=", folder.display()));
+        Ok(remaps.chain(["--remap-path-scope=macro".to_owned()]).collect())
     }
 }
 

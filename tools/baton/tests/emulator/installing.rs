@@ -1,4 +1,4 @@
-//! An installed `baton` needs no checkout. These take many minutes, so only `baton test --full` runs them.
+//! An installed `baton` needs no checkout. Most of these take many minutes, so only `baton test --full` runs them.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -69,6 +69,37 @@ fn the_release_archive_sets_itself_up_for_an_ordinary_user() {
         }
     });
     scaffolds_and_boots(&program);
+}
+
+/// The other build has its sources, its compiler, its crates and its cache in other folders.
+#[test]
+#[ignore = "slow: builds baton and the firmware again"]
+fn an_image_is_the_same_bytes_wherever_it_is_built() {
+    let folder = scratch();
+    let (clone, cache) = (clone_into(folder.path()), baton_host::cache::root().unwrap());
+    let cargo_home = std::env::var_os("CARGO_HOME").map_or(std::env::home_dir().unwrap().join(".cargo"), PathBuf::from);
+    std::os::unix::fs::symlink(cargo_home, folder.path().join("cargo")).unwrap();
+    // Copies spare it the downloads. The launchers link to the first cache, and must be made again.
+    let copy = "mkdir cache; for entry in \"$0\"/native-* \"$0\"/armhf-* \"$0\"/image-*; do cp -al \"$entry\" cache || cp -a \"$entry\" cache; done";
+    output(Command::new("sh").args(["-ec", copy]).arg(cache).current_dir(&folder)).unwrap();
+
+    let [here, there] = ["here.elf", "there.elf"].map(|name| folder.path().join(name));
+    baton(["image", "-o"]).arg(&here).run().expect_status(0);
+    let mut other = host_cargo("baton");
+    other.env("BATON_CACHE", folder.path().join("cache")).env("CARGO_HOME", folder.path().join("cargo"));
+    output(other.args(["image", "-o"]).arg(&there).env_remove("CARGO_TARGET_DIR").current_dir(clone)).unwrap();
+    assert!(fs::read(here).unwrap() == fs::read(there).unwrap(), "is every change committed?");
+}
+
+#[test]
+fn an_image_names_no_folder_of_the_host_that_built_it() {
+    let folder = scratch();
+    baton(["image", "--kernel"]).arg(example("baton-bare", "alternate")).current_dir(&folder).run().expect_status(0);
+    let image = String::from_utf8_lossy(&fs::read(folder.path().join("baton.elf")).unwrap()).into_owned();
+    assert!(image.contains("library/core/src/"));
+    for own in [sources::root().unwrap(), baton_host::cache::root().unwrap(), "/registry/src".into()] {
+        assert!(!image.contains(&format!("{}/", own.display())), "{own:?}");
+    }
 }
 
 #[test]
