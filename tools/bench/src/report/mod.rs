@@ -33,8 +33,12 @@ fn verdicts(targets: &[Target]) -> Table {
         let figures = [&target.baton, &target.peer, &target.no_hypervisor];
         let figures = figures.map(|values| pair(values.iter().map(|&value| target.unit.show(value))));
         let ratio = pair(target.ratio.map(|ratio| format!("{ratio:.3}")));
-        let result = target.met.map_or("peer not run", |met| if met { "met" } else { "MISSED" });
-        table.row(&target.measure, figures.into_iter().chain([ratio, target.target.clone(), result.to_owned()]));
+        let (limit, result) = match target.met {
+            _ if target.target.is_empty() => ("-", "-"),
+            Some(met) => (&*target.target, if met { "met" } else { "MISSED" }),
+            None => (&*target.target, "peer not run"),
+        };
+        table.row(&target.measure, figures.into_iter().chain([ratio, limit.to_owned(), result.to_owned()]));
     }
     table
 }

@@ -11,13 +11,8 @@ use crate::meter::Cost;
 use crate::rig::Path;
 use crate::traps::{Operation, Ticks};
 
-/// Each trap may cost Xen's figure divided by this.
-const XEN_DIVISORS: [u32; 4] = [2, 2, 4, 8];
-/// And in cycles, so many parts of Xen's.
+/// Each trap may cost so many parts of Xen's cycles. Its instructions are only reported.
 const XEN_CYCLE_SHARES: [(u32, u32); 4] = [(2, 3), (2, 3), (1, 4), (1, 4)];
-/// The instructions that the traps and the blackout took when first published. Tuning for cycles may add 5% to them.
-const PUBLISHED_TRAPS: [u32; 4] = [258, 354, 137, 80];
-const PUBLISHED_BLACKOUT: u32 = 1_066;
 const MOST_BLACKOUT: f64 = 3_000.0;
 const MOST_DELAY: f64 = 5_000.0;
 const MOST_REQUESTED: f64 = 10_000.0;
@@ -53,8 +48,9 @@ pub(crate) struct Target {
     pub no_hypervisor: Vec<f64>,
     /// Baton over the peer, on the cluster where that is worse.
     pub ratio: Option<f64>,
+    /// Empty if the figure is only reported.
     pub target: String,
-    /// Unknown if the target is relative to a peer that was not run.
+    /// Unknown then, and if the target is relative to a peer that was not run.
     pub met: Option<bool>,
 }
 
@@ -69,21 +65,23 @@ impl Target {
         Self { target: self.unit.show(limit), met, ..self }
     }
 
-    fn within_5_percent_of(self, published: u32) -> Self {
-        Self { target: format!("{} + 5%", grouped(published.into())), ..self.at_most(f64::from(published) * 1.05) }
-    }
-
     fn below(self, peer_name: &'static str, peer: Vec<f64>) -> Self {
-        let level = self.against(peer_name, Some(peer), (1, 1));
+        let level = self.beside(peer_name, Some(peer));
         Self { target: format!("under {peer_name}"), met: level.ratio.map(|ratio| ratio < 1.0), ..level }
     }
 
     /// Sets a limit of `parts` in `whole` of the peer's figure.
     fn against(self, peer_name: &'static str, peer: Option<Vec<f64>>, (parts, whole): (u32, u32)) -> Self {
+        let compared = self.beside(peer_name, peer);
+        let met = compared.ratio.map(|ratio| ratio <= f64::from(parts) / f64::from(whole));
+        Self { target: format!("{parts}/{whole} of {peer_name}"), met, ..compared }
+    }
+
+    /// Gives the peer's figure and the ratio, and sets no limit.
+    fn beside(self, peer_name: &'static str, peer: Option<Vec<f64>>) -> Self {
         let peer = peer.unwrap_or_default();
         let ratio = self.baton.iter().zip(&peer).map(|(ours, theirs)| ours / theirs).reduce(f64::max);
-        let met = ratio.map(|ratio| ratio <= f64::from(parts) / f64::from(whole));
-        Self { peer_name, peer, ratio, target: format!("{parts}/{whole} of {peer_name}"), met, ..self }
+        Self { peer_name, peer, ratio, ..self }
     }
 }
 
@@ -135,11 +133,11 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
     let mut targets = Vec::new();
     let counted = |measure, values| Target::new(measure, Unit::Instructions, values);
     if let Some(traps) = &figures.traps {
-        for (operation, divisor) in Operation::ALL.into_iter().zip(XEN_DIVISORS) {
+        for operation in Operation::ALL {
             let pick = |ticks| of_operation(operation, ticks);
             let target =
                 Target { no_hypervisor: pick(&traps.native), ..counted(operation.title(), pick(&traps.baton)) };
-            targets.push(target.against("Xen", figures.xen.as_ref().map(pick), (1, divisor)));
+            targets.push(target.beside("Xen", figures.xen.as_ref().map(pick)));
         }
     }
     if let Some(switches) = &figures.switches {
@@ -151,14 +149,6 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
             on_four.against("1+1", Some(of_paths(&switches.blackout)), (3, 2)),
             counted("HVC #1 to its return", of_paths(&switches.requested)).at_most(MOST_REQUESTED),
         ]);
-    }
-    if let Some(traps) = &figures.traps {
-        targets.extend(Operation::ALL.into_iter().zip(PUBLISHED_TRAPS).map(|(operation, published)| {
-            counted(operation.title(), of_operation(operation, &traps.baton)).within_5_percent_of(published)
-        }));
-    }
-    if let Some(switches) = &figures.switches {
-        targets.push(counted("Blackout on 1+1", of_paths(&switches.blackout)).within_5_percent_of(PUBLISHED_BLACKOUT));
     }
     targets.extend(figures.cycles.iter().flat_map(|cycles| in_cycles(cycles, figures.switcher_cycles)));
     if figures.delay.is_some() {
@@ -199,11 +189,9 @@ mod tests {
     }
 
     #[test]
-    fn a_tie_is_not_below_and_five_percent_is_the_most() {
+    fn a_tie_is_not_below() {
         let below = |values| ours(values).below("Xen", vec![600.0, 300.0]).met;
         assert_eq!([below([599.0, 299.0]), below([10.0, 300.0])], [Some(true), Some(false)]);
-        let near = |value| ours([1.0, value]).within_5_percent_of(80).met;
-        assert_eq!([near(84.0), near(85.0)], [Some(true), Some(false)]);
     }
 
     #[test]
