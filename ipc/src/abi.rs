@@ -119,6 +119,8 @@ pub const PANIC: u32 = 1;
 pub const STATE_LEVEL: u32 = 0;
 /// Added to the vCPU's number in [`Operation::VcpuStart`].
 pub const START_BIG_ENDIAN: u32 = 1 << 8;
+/// What [`Operation::VcpuHold`] gives, in place of 0, when it has made no hold.
+pub const HOLD_REFUSED: u32 = 1;
 
 operations! {
     Call = 2, Endpoint, USE;

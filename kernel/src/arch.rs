@@ -1,4 +1,4 @@
-//! The seam under the kernel: what only ARM can do, beyond the single instructions of `baton_hal`. In `cargo test` a
+//! What only ARM can do, beyond the single instructions of `baton_hal`. In `cargo test` a
 //! fake board gives the same names, and every layer above is the same code.
 
 pub use baton_cpu::entry::{enter_guest, resume_service, start_service, take_abort, try_access, warm_entry};
@@ -11,7 +11,7 @@ pub mod sync {
 }
 
 /// The boot tables.
-pub fn tables() -> &'static baton_tables::Tables {
+pub fn tables() -> &'static baton_tables::boot::Tables {
     // SAFETY: the builder writes a valid `Tables` there, and maps it read-only.
     unsafe { &*pointer(baton_tables::TABLES) }
 }

@@ -18,7 +18,9 @@
 mod arch;
 // What the image builder decided.
 mod manifest;
-// The firmware's UART, the trace and the counts.
+// What runs underneath: cores, power, frequencies and the UART.
+mod machine;
+// The firmware's lines, the trace and the counts.
 mod report;
 // Deferred work, and how cores leave it for each other.
 mod smp;
@@ -40,5 +42,4 @@ mod run;
 #[cfg(test)]
 mod tests;
 
-pub use report::die;
-pub use run::{Core, Shared};
+pub use run::{Core, Shared, die};

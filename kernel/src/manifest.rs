@@ -1,10 +1,11 @@
 //! The manifest, as the image builder compiled it into the boot tables. It never changes, so any layer may read it.
 
-use crate::arch;
 pub use crate::arch::tables;
 use baton_hal::Plain;
-use baton_tables::{BANKS, Banks, Lifecycle, MAX_SERVICES, OVERFLOWS, Overflows, Owner, SHARES, Service, Share};
-use ipc::{CoreId, IrqId, Kind, abi};
+use baton_hal::board::Span;
+use baton_tables::boot::KeyUse;
+use baton_tables::{Lifecycle, MAX_SERVICES, Owner, Service, Share};
+use ipc::{CoreId, IrqId, Kind, VcpuId, abi};
 
 /// Every service, callees before their callers.
 pub fn services() -> impl Iterator<Item = Owner> {
@@ -25,23 +26,32 @@ pub fn name(owner: Owner) -> Plain<'static> {
 }
 
 pub fn share(service: Owner) -> Share {
-    // SAFETY: the builder writes them there, beside the tables, and any bits are valid.
-    unsafe { (*arch::pointer::<[Share; MAX_SERVICES]>(SHARES))[index(service)] }
+    tables().shares[index(service)]
 }
 
-pub fn banks() -> &'static Banks {
-    // SAFETY: as for the shares.
-    unsafe { &*arch::pointer(BANKS) }
+/// The two banks in which the successors of `service` run. They are empty if it cannot be replaced.
+pub fn banks(service: Owner) -> Span {
+    let [base, size] = tables().banks.spans[index(service)];
+    Span::new(base, size)
 }
 
-pub fn overflows() -> &'static Overflows {
-    // SAFETY: as for the shares.
-    unsafe { &*arch::pointer(OVERFLOWS) }
+pub fn guest_ram() -> Span {
+    Span::new(tables().platform.ram, tables().platform.ram_size)
 }
 
 /// The interrupt of the PMU of `core`, if the guest is shown one.
 pub fn overflow_of(core: CoreId) -> Option<IrqId> {
-    Some(overflows().real[core.index()].into()).filter(|&id| id != 0).map(IrqId::from_index)
+    Some(tables().overflows.real[core.index()].into()).filter(|&id| id != 0).map(IrqId::from_index)
+}
+
+/// The interrupt that `vcpu` gets in its place.
+pub fn shown_overflow_of(vcpu: VcpuId) -> IrqId {
+    IrqId::from_index(tables().overflows.shown[vcpu.index()].into())
+}
+
+/// What a byte from the firmware's UART is for.
+pub fn use_of_key(byte: u8) -> KeyUse {
+    tables().keys.iter().find_map(|route| route.use_of(byte)).unwrap_or(KeyUse::Key)
 }
 
 /// Whether it has a device mapped.

@@ -1,6 +1,6 @@
 //! Handles on the guest's CPUs, and on this core's caches and identity.
 
-use crate::abi::{Operation, START_BIG_ENDIAN};
+use crate::abi::{HOLD_REFUSED, Operation, START_BIG_ENDIAN};
 use crate::{CoreId, Handle, Kernel, Set, SystemRegister, VcpuId, kind};
 use bitfield_struct::bitfield;
 
@@ -117,10 +117,16 @@ impl Handle<kind::Vcpu> {
         self.invoke(kernel, Operation::VcpuStop, [0; 3]);
     }
 
-    /// Keeps `vcpu` from running. It can still move, and its interrupts wait for it. In a call from another service
-    /// this does nothing, unless it was a trap of the guest's that led to the call.
+    /// Keeps `vcpu` from running. It can still move, and its interrupts wait for it. False if that is refused, as it is
+    /// in a call from another service, unless it was a trap of the guest's that led to the call.
+    #[must_use]
+    pub fn try_hold(self, kernel: &mut impl Kernel, vcpu: VcpuId) -> bool {
+        self.invoke(kernel, Operation::VcpuHold, [vcpu.index() as u32, 1, 0]) != HOLD_REFUSED
+    }
+
+    /// [`try_hold`](Self::try_hold), for a service that need not know of a refusal.
     pub fn hold(self, kernel: &mut impl Kernel, vcpu: VcpuId) {
-        self.invoke(kernel, Operation::VcpuHold, [vcpu.index() as u32, 1, 0]);
+        let _ = self.try_hold(kernel, vcpu);
     }
 
     /// Lets a held vCPU run, wherever it is.

@@ -1,118 +1,104 @@
-//! The guest's debug unit and PMU. Both act on PL0, so both are paused while a service runs, as they are for
-//! an SMC (`baton_hal::cpu::smc`). HYP mode takes no debug exceptions, and `pmu` keeps the counters out of it.
+//! The guest's debug unit. Its registers trap only because DBGDIDR cannot be trapped without them.
 
-use crate::context;
+use crate::group::group;
 use baton_hal::cpu;
-use baton_hal::registers::{DBGDSCREXT, DBGDSCRINT, DBGOSDLR, DBGOSLAR, DBGOSLSR, DBGVCR, PMCR};
+use baton_hal::registers::*;
 use ipc::SystemRegister;
+use zerocopy::FromZeros;
 
 /// In DBGDSCR: breakpoints and watchpoints are live.
 const MONITOR_DEBUG: u32 = 1 << 15;
 /// In DBGDSCR: that, PL0's access to the debug channel, and the last event's cause. The rest is an external debugger's,
 /// and can halt the core or mask the firmware's interrupts.
 const GUEST_CONTROLS: u32 = MONITOR_DEBUG | 1 << 12 | 0xF << 2;
-/// In PMCR: the counters run.
-const COUNTING: u32 = 1;
+/// In DBGOSLSR.
+const OS_LOCKED: u32 = 1 << 1;
+const OS_LOCK_KEY: u32 = 0xC5AC_CE55;
 
-/// In HDCR: how many event counters the guest can use.
-const COUNTERS: u32 = 0x1F;
-/// HDCR for the guest: trap the PMU and every debug register.
-const GUEST_TRAPS: u32 = 0b11 << 5 | 0b111 << 9;
-/// What a service adds: trap debug exceptions.
-const SERVICE_TRAPS: u32 = 1 << 8;
-/// The event counters that a vCPU has until a service says otherwise: as many as a Cortex-A7.
-const DEFAULT_COUNTERS: u32 = 4;
+/// Declares the registers that move with a vCPU, and `pass_through` for the guest's accesses to them.
+macro_rules! registers {
+    ($($($register:ident)+;)+) => {
+        group! { Registers { $(u32: $($register)+;)+ } }
+
+        /// Makes an access to one of them, and gives what a read finds.
+        fn pass_through(register: SystemRegister, written: Option<u32>) -> Option<u32> {
+            $($(if register == $register.name() {
+                written.inspect(|&value| $register.write(value));
+                return Some($register.read());
+            })+)+
+            None
+        }
+    };
+}
+
+registers! {
+    DBGBVR0 DBGBVR1 DBGBVR2 DBGBVR3 DBGBVR4 DBGBVR5;
+    DBGBCR0 DBGBCR1 DBGBCR2 DBGBCR3 DBGBCR4 DBGBCR5;
+    DBGWVR0 DBGWVR1 DBGWVR2 DBGWVR3 DBGWCR0 DBGWCR1 DBGWCR2 DBGWCR3;
+    DBGVCR DBGDSCREXT;
+}
+
+/// The unit of a vCPU that is on no core.
+#[derive(FromZeros)]
+#[repr(C)]
+pub struct Saved {
+    registers: Registers,
+    os_lock: u32,
+}
+
+impl Saved {
+    pub const RESET: Self = Self { registers: Registers::ZERO, os_lock: OS_LOCKED };
+
+    pub fn capture(&mut self) {
+        self.registers.capture();
+        self.os_lock = DBGOSLSR.read();
+    }
+
+    pub fn load(&self) {
+        self.registers.load();
+        DBGOSLAR.write(if self.os_lock & OS_LOCKED != 0 { OS_LOCK_KEY } else { 0 });
+    }
+}
+
+/// Turns off whatever reset has left on.
+pub fn initialise() {
+    DBGDSCREXT.write(0);
+}
 
 /// Whether software can reach this core's debug unit. A chip that holds DBGSWENABLE low makes every access undefined,
 /// which `entry` turns into a read of zero or an ignored write. A unit that answers says that it has an OS lock.
-pub(crate) fn is_reachable() -> bool {
+pub fn is_reachable() -> bool {
     DBGOSLSR.read() != 0
 }
 
-/// What the kernel knows of them without asking the hardware.
+/// What the kernel knows of the loaded vCPU's unit without asking the hardware. Every write traps, so this is exact.
 #[derive(Clone, Copy)]
-pub struct DebugState {
-    hdcr: u32,
-    /// [`MONITOR_DEBUG`] and [`COUNTING`], as the guest has them. Every write to either traps, so this is exact.
-    enabled: u32,
+pub struct Shadow {
+    /// Whether the guest has [`MONITOR_DEBUG`] set.
+    is_live: bool,
     /// DBGOSDLR.
     double_lock: bool,
     /// The top byte of DBGVCR, which has the guest's own vectors. The others are the firmware's.
     caught_vectors: u8,
-    /// Whether it has ever set up an event counter. Until then they are all as each core's boot leaves them.
-    pub(crate) uses_events: bool,
 }
 
-impl DebugState {
-    /// That of a vCPU that starts.
-    pub const RESET: Self = Self {
-        hdcr: GUEST_TRAPS | DEFAULT_COUNTERS,
-        enabled: 0,
-        double_lock: false,
-        caught_vectors: 0,
-        uses_events: false,
-    };
+impl Shadow {
+    pub const RESET: Self = Self { is_live: false, double_lock: false, caught_vectors: 0 };
 
-    /// HDCR while the guest runs.
-    pub(crate) fn guest_traps(&self) -> u32 {
-        self.hdcr
+    pub fn is_live(&self) -> bool {
+        self.is_live
     }
 
-    /// HDCR while a service runs.
-    pub(crate) fn service_traps(&self) -> u32 {
-        self.hdcr | SERVICE_TRAPS
-    }
-
-    /// How many event counters the guest can use.
-    pub fn counters(&self) -> usize {
-        (self.hdcr & COUNTERS) as usize
-    }
-
-    /// How many of them hold something.
-    pub fn counters_in_use(&self) -> usize {
-        if self.uses_events { self.counters() } else { 0 }
-    }
-
-    /// Changes how many it can use.
-    pub fn set_counters(&mut self, counters: u32) {
-        self.hdcr = GUEST_TRAPS | counters & COUNTERS;
-    }
-
-    pub(crate) fn pause(&self) {
-        if self.enabled != 0 {
-            self.apply(0);
+    /// Pauses or resumes breakpoints and watchpoints, if the guest has them on.
+    pub fn set_paused(&self, paused: bool) {
+        if self.is_live {
+            let others = DBGDSCREXT.read() & !MONITOR_DEBUG;
+            DBGDSCREXT.write(if paused { others } else { others | MONITOR_DEBUG });
         }
-    }
-
-    pub(crate) fn resume(&self) {
-        if self.enabled != 0 {
-            self.apply(self.enabled);
-        }
-    }
-
-    #[inline(never)]
-    fn apply(&self, wanted: u32) {
-        if self.enabled & MONITOR_DEBUG != 0 {
-            DBGDSCREXT.write(DBGDSCREXT.read() & !MONITOR_DEBUG | wanted & MONITOR_DEBUG);
-        }
-        if self.enabled & COUNTING != 0 {
-            PMCR.write(PMCR.read() & !COUNTING | wanted & COUNTING);
-        }
-    }
-
-    /// PMCR as the guest has it, while the counters are paused.
-    pub fn paused_pmcr(&self) -> u32 {
-        PMCR.read() | self.enabled & COUNTING
-    }
-
-    /// Writes PMCR for the guest, while the counters are paused.
-    pub fn set_paused_pmcr(&mut self, value: u32) {
-        self.enabled = self.enabled & !COUNTING | value & COUNTING;
-        PMCR.write(value & !COUNTING);
     }
 
     /// Makes the guest's access to a debug register of its own, and gives what a read finds.
-    pub(crate) fn access(&mut self, register: SystemRegister, written: Option<u32>) -> Option<u32> {
+    pub fn access(&mut self, register: SystemRegister, written: Option<u32>) -> Option<u32> {
         let value = match written {
             None if register == DBGDSCRINT.name() => DBGDSCRINT.read(),
             None if register == DBGOSLSR.name() => DBGOSLSR.read(),
@@ -133,10 +119,10 @@ impl DebugState {
                 value
             }
             Some(value) if register == DBGDSCREXT.name() => {
-                self.enabled = self.enabled & !MONITOR_DEBUG | value & MONITOR_DEBUG;
-                context::pass_through(register, Some(value & GUEST_CONTROLS))?
+                self.is_live = value & MONITOR_DEBUG != 0;
+                pass_through(register, Some(value & GUEST_CONTROLS))?
             }
-            _ => context::pass_through(register, written)?,
+            _ => pass_through(register, written)?,
         };
         // A later read of these by the kernel sees the write.
         cpu::isb();

@@ -1,9 +1,11 @@
 //! The ways into and out of HYP mode: the boot entries, the vectors, and the entries to the guest and to a service.
 //! The program provides `kernel_main` and `kernel_fault`.
 
-use crate::{Frame, WALKS};
+use crate::frame::Frame;
+use crate::hyp::WALKS;
 use baton_hal::{Syndrome, class};
-use baton_tables::{Fill, HYP_ATTRIBUTES, KERNEL_IMAGE, SETUP, STACK_STRIDE, Setup, TABLES, Tables, kernel_stack};
+use baton_tables::boot::Tables;
+use baton_tables::{Fill, HYP_ATTRIBUTES, KERNEL_IMAGE, STACK_STRIDE, TABLES, kernel_stack};
 use core::mem::{MaybeUninit, offset_of};
 use ipc::CoreId;
 
@@ -16,7 +18,7 @@ const DEBUG_ACCESS_MASK: u32 = 0x0FE0_0F10;
 const DEBUG_ACCESS: u32 = 0x0E00_0E10;
 
 mod assembly {
-    use super::Frame;
+    use crate::frame::Frame;
 
     unsafe extern "C" {
         pub fn warm_entry() -> !;
@@ -26,10 +28,10 @@ mod assembly {
     }
 }
 
-/// Where the monitor is to send a core that has been woken: a physical address.
+/// Where a core that has been woken is to start: a physical address.
 pub fn warm_entry() -> u32 {
-    // SAFETY: the builder writes it there, beside the tables, and any bits are valid.
-    let kernel = unsafe { (*(SETUP as *const Setup)).kernel };
+    // SAFETY: the builder writes a valid `Tables` there, and maps it read-only.
+    let kernel = unsafe { (*(TABLES as *const Tables)).setup.kernel };
     kernel.wrapping_add((assembly::warm_entry as *const () as u32).wrapping_sub(KERNEL_IMAGE.base))
 }
 
@@ -73,8 +75,8 @@ core::arch::global_asm!(
     .section .text.entry, "ax"
     .global cold_entry, warm_entry, enter_guest, enter_service, baton_probe, baton_vectors
 
-    @ The monitor passes the core's index in r0. Until the jump to kernel_main this runs at its physical address, where
-    @ HYP's map shows the kernel's first page too.
+    @ Whatever is underneath passes the core's index in r0. Until the jump to kernel_main this runs at its physical
+    @ address, where HYP's map shows the kernel's first page too.
     @ A cold boot first makes all writable memory. No cache holds any of it yet, and no other core runs.
 cold_entry:
     adr     r1, cold_entry
@@ -227,7 +229,7 @@ kernel_exception:
     debug_access_mask = const DEBUG_ACCESS_MASK,
     debug_access = const DEBUG_ACCESS,
     walks = const WALKS,
-    setup = const SETUP - KERNEL_IMAGE.base,
+    setup = const TABLES - KERNEL_IMAGE.base + offset_of!(Tables, setup) as u32,
     fill_unit = const Fill::UNIT,
     hyp_map = const TABLES - KERNEL_IMAGE.base + offset_of!(Tables, hyp_map) as u32,
     hsctlr = const HSCTLR_RUNNING,

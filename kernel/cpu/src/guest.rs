@@ -1,10 +1,10 @@
 //! The loaded vCPU's registers as a trapped instruction sees them, and what can be done to that instruction.
 
-use crate::controls::hcr;
-use crate::debug::DebugState;
 use crate::frame::Frame;
-use crate::silicon;
-use baton_hal::banked::*;
+use crate::hyp::hcr;
+use crate::watchers::DebugState;
+use crate::{banked, pmu, silicon};
+use baton_hal::banked::{LR_abt, LR_und, SPSR_abt, SPSR_und};
 use baton_hal::registers::{DFAR, DFSR, HCR, IFAR, IFSR, SCTLR, TTBCR, VBAR};
 use baton_hal::{Psr, mode};
 use ipc::{Entry, SystemRegister};
@@ -17,31 +17,6 @@ const BIG_ENDIAN_EXCEPTIONS: u32 = 1 << 25;
 pub struct Guest {
     frame: Frame,
     debug: DebugState,
-}
-
-/// Generates the accessors from the list of which mode banks which register.
-macro_rules! banked_registers {
-    ($($mode:ident: $($number:literal $register:ident),+;)*) => {
-        #[inline(never)]
-        fn high_register(&self, number: u8) -> u32 {
-            match (self.frame.psr.mode(), number) {
-                $($((mode::$mode, $number) => $register.read(),)+)*
-                (_, 13) => self.frame.sp,
-                (_, 14) => self.frame.lr,
-                _ => self.frame.r.get(usize::from(number)).copied().unwrap_or(self.frame.pc),
-            }
-        }
-
-        #[inline(never)]
-        fn set_high_register(&mut self, number: u8, value: u32) {
-            match (self.frame.psr.mode(), number) {
-                $($((mode::$mode, $number) => $register.write(value),)+)*
-                (_, 13) => self.frame.sp = value,
-                (_, 14) => self.frame.lr = value,
-                _ => *self.frame.r.get_mut(usize::from(number)).unwrap_or(&mut self.frame.pc) = value,
-            }
-        }
-    };
 }
 
 impl Guest {
@@ -102,7 +77,12 @@ impl Guest {
     /// Makes its trapped access to its own debug unit or PMU, and gives what a read finds. `None` for other registers.
     #[inline(never)]
     pub fn access_debug_or_pmu(&mut self, register: SystemRegister, written: Option<u32>) -> Option<u32> {
-        self.debug.access(register, written).or_else(|| crate::pmu::access(self, register, written))
+        self.debug.access(register, written, self.frame.psr.mode() == mode::USER)
+    }
+
+    /// Whether such a write to `register` may have ended an overflow of a counter.
+    pub fn may_end_overflow(register: SystemRegister) -> bool {
+        pmu::has(register)
     }
 
     /// Whether HSR names the right register for its trapped store. Under erratum 766422 of the Cortex-A15 r0p4 it may
@@ -130,12 +110,26 @@ impl Guest {
         }
     }
 
-    banked_registers! {
-        SUPERVISOR: 13 SP_svc, 14 LR_svc;
-        ABORT: 13 SP_abt, 14 LR_abt;
-        UNDEFINED: 13 SP_und, 14 LR_und;
-        IRQ: 13 SP_irq, 14 LR_irq;
-        FIQ: 8 R8_fiq, 9 R9_fiq, 10 R10_fiq, 11 R11_fiq, 12 R12_fiq, 13 SP_fiq, 14 LR_fiq;
+    #[inline(never)]
+    fn high_register(&self, number: u8) -> u32 {
+        banked::read(self.frame.psr.mode(), number).unwrap_or_else(|| match number {
+            0..=12 => self.frame.r[usize::from(number)],
+            13 => self.frame.sp,
+            14 => self.frame.lr,
+            _ => self.frame.pc,
+        })
+    }
+
+    #[inline(never)]
+    fn set_high_register(&mut self, number: u8, value: u32) {
+        if !banked::write(self.frame.psr.mode(), number, value) {
+            match number {
+                0..=12 => self.frame.r[usize::from(number)] = value,
+                13 => self.frame.sp = value,
+                14 => self.frame.lr = value,
+                _ => self.frame.pc = value,
+            }
+        }
     }
 
     /// Completes the trapped instruction, which is `length` bytes long.

@@ -1,7 +1,6 @@
 //! What a core says of itself.
 
-use crate::{controls, debug, silicon};
-use baton_hal::Vfp;
+use crate::{debug, pmu, silicon, vfp};
 use baton_hal::registers::*;
 use ipc::SystemRegister;
 
@@ -16,11 +15,10 @@ pub fn read(register: SystemRegister) -> Option<u32> {
             }
         };
     }
-    let vfp = |index: usize| Some(controls::with_vfp(Vfp::ids)[index]);
     match register {
-        SystemRegister::FPSID => vfp(0),
-        SystemRegister::MVFR0 => vfp(1),
-        SystemRegister::MVFR1 => vfp(2),
+        SystemRegister::FPSID => Some(vfp::ids()[0]),
+        SystemRegister::MVFR0 => Some(vfp::ids()[1]),
+        SystemRegister::MVFR1 => Some(vfp::ids()[2]),
         SystemRegister::L2ACTLR | SystemRegister::L2PFR if !silicon::is_cortex_a15() => None,
         SystemRegister::DBGDIDR if !debug::is_reachable() => Some(0),
         _ => one_of! {
@@ -29,4 +27,9 @@ pub fn read(register: SystemRegister) -> Option<u32> {
             ID_ISAR0 ID_ISAR1 ID_ISAR2 ID_ISAR3 ID_ISAR4 ID_ISAR5
         },
     }
+}
+
+/// How many event counters a vCPU can be given on this core.
+pub fn event_counters() -> u32 {
+    pmu::counters_of_this_core()
 }

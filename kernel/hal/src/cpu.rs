@@ -26,7 +26,7 @@ hints! {
     clrex = "clrex";
 }
 
-/// Calls the secure world, which keeps every register but r0.
+/// Calls the firmware underneath, which keeps every register but r0 to r3.
 ///
 /// The debug unit and the PMU are not banked, and their filters can select Monitor mode. They hold whatever the guest
 /// has set, so they are off for the length of the call.

@@ -1,6 +1,6 @@
 //! Device registers.
 
-use crate::instructions::{load, store};
+use crate::instructions::{load, load_byte, store};
 
 /// A block of device registers. It is `Copy`, as every core shares the GIC and the TUBEs, which bank their registers.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +21,13 @@ impl Mmio {
     pub fn read(self, offset: u32) -> u32 {
         // SAFETY: the caller of `new` vouched for the address.
         unsafe { load(self.0.wrapping_add(offset)) }
+    }
+
+    /// Reads a byte.
+    #[inline]
+    pub fn read_byte(self, offset: u32) -> u8 {
+        // SAFETY: the caller of `new` vouched for the address.
+        unsafe { load_byte(self.0.wrapping_add(offset)) }
     }
 
     /// Writes a word.

@@ -1,11 +1,13 @@
 //! The physical GIC: which interrupts reach this core, and when.
 
 use super::sgi::Doorbell;
+use crate::arch::sync::Mutex;
 use crate::manifest::{self, tables};
 use crate::smp::KICK;
 use baton_hal::drivers::gic::{Acknowledged, CpuInterface, Distributor, GicInterface};
 use baton_tables::Owner;
-use ipc::{IrqId, MAX_IRQS, gic::Flag};
+use ipc::gic::Flag;
+use ipc::{IrqId, MAX_IRQS};
 
 /// Physical priorities, which the guest never sees. The mask at one of them lets only the more urgent ones through.
 mod priority {
@@ -13,6 +15,21 @@ mod priority {
     pub const FIRMWARE: u8 = 0x40;
     pub const GUEST: u8 = 0x80;
     pub const IDLE: u8 = 0xC0;
+}
+
+/// The lock on the distributor's configuration registers, each of which sixteen interrupts share.
+pub struct Triggers(Mutex<()>);
+
+impl Triggers {
+    pub const fn new() -> Self {
+        Self(Mutex::new(()))
+    }
+
+    /// Makes an SPI edge-triggered or level-sensitive.
+    pub fn set_edge(&self, distributor: Distributor, irq: IrqId, edge: bool) {
+        let _only_writer = self.0.lock();
+        distributor.set_edge(irq, edge);
+    }
 }
 
 /// This core's view of the GIC.

@@ -8,7 +8,7 @@ mod sgi;
 mod shortcuts;
 mod virtual_interface;
 
-pub use gic::Gic;
+pub use gic::{Gic, Triggers};
 pub use sgi::{Doorbell, Sgis};
 pub use shortcuts::Shortcuts;
 pub use virtual_interface::{SavedInterface, VirtualInterface};

@@ -2,7 +2,8 @@
 
 use crate::arch::sync::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
-use ipc::{IrqId, MAX_IRQS, MAX_VCPUS, VcpuId, gic::ListRegister};
+use ipc::gic::ListRegister;
+use ipc::{IrqId, MAX_IRQS, MAX_VCPUS, VcpuId};
 
 /// The SGIs and PPIs.
 const PRIVATE: usize = 32;

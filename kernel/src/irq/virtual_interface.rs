@@ -1,7 +1,8 @@
 //! The virtual CPU interface of this core: its list registers, and the short cuts into them.
 
 use super::shortcuts::{InForce, Shortcuts};
-use crate::{manifest::tables, time::Timer};
+use crate::manifest::tables;
+use crate::time::Timer;
 use baton_hal::Psr;
 use baton_hal::drivers::gic::{Distributor, VirtualControl};
 use ipc::gic::{Control, Flag, LIST_REGISTERS, ListRegister};
@@ -161,10 +162,23 @@ impl VirtualInterface {
     /// Leaves the core with no vCPU's, which writes every register, or then loads that of `vcpu` over those zeros.
     #[inline(never)]
     pub fn load(&mut self, vcpu: Option<VcpuId>, saved: &SavedInterface) {
-        let (lists, distributor, is_due) = (self.lists, self.distributor, |value| value != 0 || vcpu.is_none());
+        let (lists, distributor) = (self.lists, self.distributor);
+        let must_write = |value| value != 0 || vcpu.is_none();
         self.divert(vcpu, saved.diverted);
-        FLAGS.into_iter().zip(saved.flags).filter(|it| it.1 != 0).for_each(|it| distributor.set(it.0, 0, it.1));
-        (0..).zip(saved.entries).filter(|it| is_due(it.1)).for_each(|it| lists.set_entry(it.0, it.1.into()));
-        CONTROLS.into_iter().zip(saved.controls).filter(|it| is_due(it.1)).for_each(|it| lists.set_control(it.0, it.1));
+        for (flag, mask) in FLAGS.into_iter().zip(saved.flags) {
+            if mask != 0 {
+                distributor.set(flag, 0, mask);
+            }
+        }
+        for (index, entry) in saved.entries.into_iter().enumerate() {
+            if must_write(entry) {
+                lists.set_entry(index, entry.into());
+            }
+        }
+        for (register, value) in CONTROLS.into_iter().zip(saved.controls) {
+            if must_write(value) {
+                lists.set_control(register, value);
+            }
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! From a handle to authority.
 
-use super::{fault::Cause, page::MessagePage};
+use super::fault::Cause;
+use super::page::MessagePage;
 use baton_tables::{Capability, Owner, Service};
 use ipc::{Kind, Loan, RawHandle, Rights};
 
@@ -12,15 +13,34 @@ pub(super) struct Borrowed {
 
 /// One service's handling of one event, and all that it can name meanwhile.
 pub struct Activation<'a> {
-    pub(super) service: Owner,
-    pub(super) description: &'a Service,
-    pub(super) vttbr: u64,
-    pub(super) page: &'a MessagePage,
+    service: Owner,
+    description: &'a Service,
+    vttbr: u64,
+    page: &'a MessagePage,
     /// What the caller lent. It ends with the activation, so no reply, fault or restart can leave it behind.
-    pub(super) loan: Option<&'a Borrowed>,
+    loan: Option<&'a Borrowed>,
 }
 
-impl Activation<'_> {
+impl<'a> Activation<'a> {
+    pub(super) fn new(
+        service: Owner,
+        description: &'a Service,
+        vttbr: u64,
+        page: &'a MessagePage,
+        loan: Option<&'a Borrowed>,
+    ) -> Self {
+        Self { service, description, vttbr, page, loan }
+    }
+
+    pub(super) fn description(&self) -> &Service {
+        self.description
+    }
+
+    /// The value of VTTBR that maps its memory.
+    pub(super) fn vttbr(&self) -> u64 {
+        self.vttbr
+    }
+
     pub fn service(&self) -> Owner {
         self.service
     }

@@ -2,14 +2,19 @@
 
 use super::capability::{Activation, Borrowed};
 use super::fault::{Cause, Fault};
+use super::page::MessagePage;
+use super::replies::Replies;
 use super::supervise::{Supervisor, has_returned, supervise};
-use super::{page::MessagePage, replies::Replies};
-use crate::arch::{self, sync::Mutex};
+use crate::arch::sync::Mutex;
+use crate::arch::{self};
 use crate::manifest::{self, tables};
 use baton_cpu::Frame;
-use baton_hal::{Psr, mode, registers::VTTBR};
+use baton_hal::registers::VTTBR;
+use baton_hal::{Psr, mode};
 use baton_tables::{Capability, MAX_SERVICES, OnFault, Owner, Service};
-use core::{cell::Cell, mem::MaybeUninit, ops::DerefMut};
+use core::cell::Cell;
+use core::mem::MaybeUninit;
+use core::ops::DerefMut;
 use ipc::{Event, RawHandle, Reply, Setup, abi};
 
 /// Whoever holds a service's lock owns its stack and message page. Calls form no cycles, so neither do waits for locks.
@@ -69,19 +74,20 @@ impl Partitions {
     ) -> Reply {
         let Some(Slot(lock)) = self.0.get(usize::from(service.0)) else { return Reply::Refuse };
         let mut partition = lock.lock();
-        let mut fault = None;
-        if let (true, None, Some(page)) = (hot, loan, &partition.plain_page) {
+        let fault = if let (true, None, Some(page)) = (hot, loan, &partition.plain_page) {
             match partition.activate(core, page, service, &event, replies, None) {
                 Ok(reply) => return reply,
-                Err(first) => fault = Some(first),
+                Err(fault) => Some(fault),
             }
-        }
+        } else {
+            None
+        };
         partition.serve(core, service, fault, event, replies, loan)
     }
 
     /// Maps the memory of `caller` again, after a delivery in the middle of its system call.
     pub fn return_to(&self, caller: &Activation) {
-        VTTBR.write(caller.vttbr);
+        VTTBR.write(caller.vttbr());
     }
 }
 
@@ -124,7 +130,7 @@ impl Partition {
         let (syndrome, frame) = arch::start_service(&self.start, &mut frame);
         if !has_returned(syndrome, frame) {
             let Some(description) = self.description else { return Ok(Reply::Refuse) };
-            supervise(core, &Activation { service, description, vttbr: self.vttbr, page, loan }, syndrome, frame)?;
+            supervise(core, &Activation::new(service, description, self.vttbr, page, loan), syndrome, frame)?;
         }
         match page.reply() {
             Some(reply) if replies.contains(reply) => Ok(reply),
@@ -191,14 +197,14 @@ impl Partition {
             report(self, fault, "restart");
             self.restarts += 1;
             self.page.iter().for_each(|page| page.reset(setup(service)));
-            let mut steps = [(Event::Restart, Replies::ALL, None), (event, replies, loan)].into_iter();
-            match steps.try_fold(Reply::Done, |_, step| self.activate_any(core, service, step.0, step.1, step.2)) {
+            let recovered = self.activate_any(core, service, Event::Restart, Replies::ALL, None);
+            match recovered.and_then(|_| self.activate_any(core, service, event, replies, loan)) {
                 Ok(reply) => return reply,
                 Err(again) => fault = again,
             }
         }
         report(self, fault, "halt");
-        console.halt(format_args!("the {} service faulted", manifest::name(service)));
+        core.halt(format_args!("the {} service faulted", manifest::name(service)));
     }
 }
 

@@ -1,7 +1,8 @@
 //! What went wrong in a service, and the record that says so.
 
 use super::page::MessagePage;
-use crate::{manifest, report::Console};
+use crate::manifest;
+use crate::report::Console;
 use baton_cpu::Frame;
 use baton_hal::registers::{HDFAR, HIFAR};
 use baton_hal::{AbortSyndrome, Plain, Syndrome, class};
@@ -68,7 +69,11 @@ impl Fault {
             cause,
             BadHandle(_) | StaleHandle(_) | Denied(_) | BadArgument(_) | MalformedReply(_) | Panic(_) | BusError(1..)
         );
-        let back = u32::from(called) * if frame.psr.thumb() { 2 } else { 4 };
+        let back = match (called, frame.psr.thumb()) {
+            (false, _) => 0,
+            (true, true) => 2,
+            (true, false) => 4,
+        };
         Self { cause, pc: frame.pc.wrapping_sub(back), lr: frame.lr }
     }
 

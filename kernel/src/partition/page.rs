@@ -1,9 +1,11 @@
 //! A service's message page, which is the only memory of a service that the kernel touches.
 
+use crate::arch;
+use baton_hal::Text;
 use core::num::NonZeroU32;
 use ipc::abi::{self, Page};
-use ipc::{Event, Loan, Message, Origin, Protocol, Reply, Setup, state::State};
-use {crate::arch, baton_hal::Text};
+use ipc::state::State;
+use ipc::{Event, Loan, Message, Origin, Protocol, Reply, Setup};
 
 /// It lives behind the service's lock. A service runs only inside a call from whoever holds that, so one who can name
 /// this has the page to itself. No reference into the page outlives a method, and any bits are valid for all of it.

@@ -4,10 +4,12 @@
 //! one is left whole until the new one has started, and so can carry on if it does not.
 
 use super::deliver::{Partition, Partitions};
-use super::{replies::Replies, supervise::Supervisor};
+use super::replies::Replies;
+use super::supervise::Supervisor;
 use crate::{arch, manifest};
+use baton_hal::board::Span;
 use baton_hal::registers::{BPIALLIS, ICIALLUIS, TLBIALLIS, VTTBR};
-use baton_hal::{board::Span, cache, cpu};
+use baton_hal::{cache, cpu};
 use baton_tables::{Owner, Service};
 use ipc::{Event, Replacement, Reply};
 use zerocopy::TryFromBytes;
@@ -18,7 +20,7 @@ impl Partitions {
     /// The bank of `service` that nothing runs in, and its number. Only the loader changes which that is.
     #[inline(never)]
     pub fn spare_bank(&self, service: Owner) -> (Span, u8) {
-        let [base, size] = manifest::banks().spans[manifest::index(service)];
+        let Span { base, size } = manifest::banks(service);
         let page = self.lock(service).description.map_or(0, |description| description.page);
         let number = u8::from(Span::new(base, size / 2).contains(page));
         (Span::new(base.wrapping_add(size / 2 * u32::from(number)), size / 2), number)

@@ -2,7 +2,9 @@
 
 use super::capability::Activation;
 use super::fault::{Cause, Fault};
-use crate::{arch, manifest, report::Console, time::Watchdog};
+use crate::report::Console;
+use crate::time::Watchdog;
+use crate::{arch, manifest};
 use baton_cpu::Frame;
 use baton_hal::{AbortSyndrome, Syndrome, class};
 use baton_tables::Capability;
@@ -26,6 +28,9 @@ pub trait Supervisor {
     /// What counts its time.
     fn watchdog(&mut self) -> &mut Watchdog;
 
+    /// Ends the whole system.
+    fn halt(&self, why: core::fmt::Arguments) -> !;
+
     /// Gives the guest an asynchronous abort of its own that arrived late.
     fn abort_guest(&mut self);
 }
@@ -47,7 +52,7 @@ pub(super) fn supervise(
     mut syndrome: Syndrome,
     frame: &mut Frame,
 ) -> Result<(), Fault> {
-    let (description, start) = (activation.description, core.watchdog().charged());
+    let (description, start) = (activation.description(), core.watchdog().charged());
     loop {
         let result = match syndrome.class() {
             class::SVC => system_call(core, activation, frame),
@@ -61,7 +66,8 @@ pub(super) fn supervise(
             _ => Err(Cause::of_exception(syndrome, description, frame)),
         };
         let spent = core.watchdog().charged().wrapping_sub(start);
-        if let Err(cause) = result.and(if spent > description.budget { Err(Cause::Timeout) } else { Ok(()) }) {
+        let in_time = if spent > description.budget { Err(Cause::Timeout) } else { Ok(()) };
+        if let Err(cause) = result.and(in_time) {
             core.watchdog().refund(start);
             return Err(Fault::new(cause, frame));
         }
@@ -92,7 +98,7 @@ fn system_call(core: &mut impl Supervisor, caller: &Activation, frame: &mut Fram
 /// An asynchronous abort is a driver's own. Any other service has only RAM, so the guest left it behind.
 #[cold]
 fn blame_abort(core: &mut impl Supervisor, running: &Activation) -> Result<(), Cause> {
-    if manifest::is_driver(running.description) {
+    if manifest::is_driver(running.description()) {
         return Err(Cause::BusError(0));
     }
     core.abort_guest();

@@ -3,10 +3,11 @@
 mod console;
 mod stats;
 
-pub use console::{Console, die};
+pub use console::{Console, write_fatal};
 
 use crate::manifest::tables;
-use baton_hal::{Mmio, drivers::Tube, registers};
+use baton_hal::drivers::Tube;
+use baton_hal::{Mmio, registers};
 
 /// Writes a trace event. With tracing off this is one branch that is not taken.
 pub fn trace(message: &str, key: u32) {

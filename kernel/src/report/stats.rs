@@ -1,10 +1,12 @@
 //! The counts for the report. The kernel keeps them, so they hold whichever services run and however often they restart.
+//! The boot tables say what counts as a switch.
 
 use crate::arch::sync::{AtomicU32, Mutex};
-use crate::manifest;
+use crate::manifest::{self, tables};
 use baton_hal::registers::now;
 use baton_tables::{MAX_SERVICES, Owner};
-use core::{fmt, sync::atomic::Ordering::Relaxed};
+use core::fmt;
+use core::sync::atomic::Ordering::Relaxed;
 use ipc::{ClusterId, MAX_VCPUS, VcpuId};
 
 /// Displays as the `@counts` record.
@@ -18,10 +20,8 @@ pub struct Stats {
 #[derive(Clone, Copy)]
 struct Placement {
     places: [Option<ClusterId>; MAX_VCPUS],
-    /// The cluster that last had every running vCPU.
-    home: Option<ClusterId>,
-    /// Whether any vCPU has moved since then.
-    has_moved: bool,
+    /// The state of the tables' tally of switches.
+    tally: u8,
     switches: u32,
     moves: u32,
     /// The ticks that vCPUs have spent on each cluster, summed over vCPUs, up to `as_of`.
@@ -31,15 +31,7 @@ struct Placement {
 
 impl Stats {
     pub const fn new() -> Self {
-        let placement = Placement {
-            places: [None; _],
-            home: None,
-            has_moved: false,
-            switches: 0,
-            moves: 0,
-            residency: [0; _],
-            as_of: 0,
-        };
+        let placement = Placement { places: [None; _], tally: 0, switches: 0, moves: 0, residency: [0; _], as_of: 0 };
         Self { calls: [const { AtomicU32::new(0) }; _], placement: Mutex::new(placement) }
     }
 
@@ -51,17 +43,19 @@ impl Stats {
 
     /// Notes that `vcpu` has started on `cluster`, or has stopped.
     pub fn place(&self, vcpu: VcpuId, cluster: Option<ClusterId>) {
-        self.placement.lock().place(vcpu, cluster);
+        let mut placement = self.placement.lock();
+        placement.place(vcpu, cluster);
+        placement.step_tally(false);
     }
 
     /// Notes a hand-over. The guest is running again by now, and may even have turned the vCPU off.
     pub fn moved(&self, vcpu: VcpuId, from: ClusterId, to: ClusterId) {
         let mut placement = self.placement.lock();
         placement.moves = placement.moves.wrapping_add(1);
-        placement.has_moved = true;
         if placement.places[vcpu.index()] == Some(from) {
             placement.place(vcpu, Some(to));
         }
+        placement.step_tally(true);
     }
 }
 
@@ -87,15 +81,15 @@ impl Placement {
         }
     }
 
-    /// A switch is complete when moves have brought every running vCPU from one cluster to the other.
     fn place(&mut self, vcpu: VcpuId, cluster: Option<ClusterId>) {
         self.catch_up();
         self.places[vcpu.index()] = cluster;
-        let mut occupied = self.places.into_iter().flatten();
-        let Some(home) = occupied.next().filter(|&first| occupied.all(|other| other == first)) else { return };
-        if core::mem::take(&mut self.has_moved) && self.home != Some(home) {
-            self.switches = self.switches.wrapping_add(1);
-        }
-        self.home = Some(home);
+    }
+
+    fn step_tally(&mut self, is_a_move: bool) {
+        let occupied = ClusterId::ALL.map(|cluster| self.places.contains(&Some(cluster)));
+        let step = tables().switches.step(self.tally, is_a_move, occupied);
+        self.tally = step.next;
+        self.switches = self.switches.wrapping_add(step.counts.into());
     }
 }

@@ -1,7 +1,8 @@
-//! A core's way from the boot entry to the run loop, and back to the secure world.
+//! A core's way from the boot entry to the run loop, and from there to power-off.
 
+use super::end::halt;
 use super::*;
-use ipc::protocol::secure::{OK, SMC_SEC_INIT, SMC_SEC_SHUTDOWN};
+use crate::machine::machine;
 
 impl Core {
     /// Sets the core up and tells the services. The one that starts the system, which is `cold`, starts them first.
@@ -21,10 +22,10 @@ impl Core {
 
     fn start_system(&mut self) {
         if tables().version != baton_tables::VERSION {
-            self.shared.console.halt(format_args!("the boot tables are for another version of the kernel"));
+            halt(&self.shared.console, format_args!("the boot tables are for another version of the kernel"));
         }
-        if cpu::smc(SMC_SEC_INIT, [arch::warm_entry(), 0, 0]) != OK {
-            self.shared.console.halt(format_args!("the secure world refused to initialise"));
+        if !machine().initialise() {
+            halt(&self.shared.console, format_args!("the secure world refused to initialise"));
         }
         for service in manifest::services() {
             self.shared.partitions.prepare(service);
@@ -41,7 +42,7 @@ impl Core {
         self.work.add(Work::Unmask);
     }
 
-    /// Powers this core off, as a service asked. The secure world may put that off, and then the service is told.
+    /// Powers this core off, as a service asked. The machine may put that off, and then the service is told.
     pub(super) fn shut_down(&mut self) {
         if self.defer_if_throttled(self.shutdown_requester, Work::Shutdown) {
             return;
@@ -50,7 +51,7 @@ impl Core {
             self.gic.release_parked();
             self.timer.stop();
             self.shared.deadlines.hand_down(&mut self.work);
-            cpu::smc(SMC_SEC_SHUTDOWN, [0; 3]);
+            machine().stop_core();
             self.go_online();
         }
         self.send(self.shutdown_requester, Event::ShutdownRefused);

@@ -24,7 +24,7 @@ impl Core {
         if owner == Owner::NOBODY {
             return Reply::Refuse;
         }
-        let _turn = self.vcpu.loaded().is_none().then(|| self.shared.outer_locks[manifest::index(owner)].lock());
+        let _turn = self.vcpu.loaded().is_none().then(|| self.shared.outer_locks.wait_for(owner));
         self.start_watchdog();
         let (start, ticks, core) = (now(), self.watchdog.ticks(), self.work.core());
         self.payer = Some(owner);
@@ -83,6 +83,11 @@ impl Core {
                 self.send(service, Event::Notified);
             }
         }
+    }
+
+    /// Sets the timer for the first deadline that this core watches, or for its deferred work if that is due sooner.
+    pub(super) fn rearm(&mut self) {
+        self.timer.set_deadline(self.shared.deadlines.earliest(&self.work).min(self.work.deferred_until()));
     }
 
     /// Runs each service whose deadline this core has seen pass, and has another look at all that was deferred.

@@ -1,7 +1,8 @@
 //! Where each physical interrupt goes.
 
 use super::*;
-use {baton_hal::drivers::gic::Acknowledged, ipc::gic::Flag};
+use baton_hal::drivers::gic::Acknowledged;
+use ipc::gic::Flag;
 
 impl Core {
     /// Serves the most urgent pending interrupt, if there still is one. `vcpu` is the loaded one.
@@ -44,7 +45,7 @@ impl Core {
             self.gic.put_back(irq);
         } else if let Some(vcpu) = self.vcpu.loaded().filter(|_| manifest::overflow_of(self.work.core()) == Some(irq)) {
             // The guest's own interrupt for it is an SPI, which follows the vCPU as any other does.
-            let shown = IrqId::from_index(manifest::overflows().shown[vcpu.index()].into());
+            let shown = manifest::shown_overflow_of(vcpu);
             self.gic.distributor().set(Flag::Pending, shown.word(), shown.bit());
             return self.gic.park(irq);
         } else if manifest::is_console(irq) {

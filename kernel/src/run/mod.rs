@@ -1,24 +1,30 @@
 //! The run loop. Only this layer holds all of the kernel's parts, and it gives each of them the others that it needs.
 
 mod boot;
+mod end;
 mod events;
 mod interrupts;
+mod keys;
 mod lifecycle;
 mod replace;
 mod syscalls;
 mod traps;
 
-use crate::irq::{Doorbell, Gic, Sgis, Shortcuts, VirtualInterface};
+pub use end::die;
+
+use crate::arch;
+use crate::irq::{Doorbell, Gic, Sgis, Shortcuts, Triggers, VirtualInterface};
 use crate::manifest::{self, tables};
-use crate::partition::{Cause, Partitions, Replies};
+use crate::partition::{Cause, OuterLocks, Partitions, Replies};
+use crate::report::Console;
 use crate::smp::{KICK, Mailboxes, Notifications, Work, WorkQueue};
 use crate::time::{Deadlines, Shares, Timer, Watchdog};
 use crate::trap::{self, ConstantRegisters};
 use crate::vcpu::{LocalVcpu, Vcpus};
-use crate::{arch, report::Console};
 use baton_cpu::Controls;
 use baton_hal::drivers::gic::{CpuInterface, Distributor, VirtualControl};
-use baton_hal::{Mmio, class, cpu, registers::now};
+use baton_hal::registers::now;
+use baton_hal::{Mmio, class, cpu};
 use baton_tables::{Lifecycle, Owner};
 use ipc::{CoreId, Event, IrqId, Reply, Sgi, VcpuId};
 
@@ -33,10 +39,8 @@ pub struct Shared {
     mailboxes: Mailboxes,
     deadlines: Deadlines,
     shares: Shares,
-    /// The lock on the distributor's configuration registers, each of which sixteen interrupts share.
-    triggers: arch::sync::Mutex<()>,
-    /// Cores that have no vCPU queue here for each service first, so one that has waits behind one of them at most.
-    outer_locks: [arch::sync::Mutex<()>; baton_tables::MAX_SERVICES],
+    triggers: Triggers,
+    outer_locks: OuterLocks,
     vcpus: Vcpus,
 }
 
@@ -53,8 +57,8 @@ impl Shared {
             mailboxes: Mailboxes::new(),
             deadlines: Deadlines::new(),
             shares: Shares::new(),
-            triggers: arch::sync::Mutex::new(()),
-            outer_locks: [const { arch::sync::Mutex::new(()) }; _],
+            triggers: Triggers::new(),
+            outer_locks: OuterLocks::new(),
             vcpus: Vcpus::new(),
         }
     }
@@ -84,9 +88,10 @@ impl Core {
         let device = |base| unsafe { Mmio::new(base) };
         let distributor = Distributor(device(tables().distributor));
         let lists = VirtualControl(device(tables().virtual_control));
+        let is_wfi_routed = tables().classes[usize::from(class::WAIT)] != Owner::NOBODY;
         Self {
             vcpu: LocalVcpu::new(id, &shared.vcpus),
-            controls: Controls::new(tables()),
+            controls: Controls::for_guest(tables().guest_map, is_wfi_routed),
             work: WorkQueue::new(id, &shared.mailboxes, distributor),
             timer: Timer::IDLE,
             watchdog: Watchdog::default(),
@@ -137,7 +142,7 @@ impl Core {
             Work::Requests => self.serve_requests(),
             Work::Expire => self.expire_deadlines(),
             Work::Notify => self.notify(self.work.notifications(), work),
-            Work::Rearm => self.timer.set_deadline(self.shared.deadlines.earliest(&self.work)),
+            Work::Rearm => self.rearm(),
             Work::Unmask => self.unmask(),
             Work::Pull => self.vcpu.pull(&mut self.work),
             Work::Shutdown => self.shut_down(),

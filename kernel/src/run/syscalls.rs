@@ -2,9 +2,11 @@
 
 use super::*;
 use crate::partition::{Activation, Supervisor, SystemCall};
-use crate::syscall::*;
+use crate::syscall::{
+    arguments, cache, endpoint, frequency, interrupt, list_registers, loader, log, memory, power, stage_two_trap,
+    timer, trace, vcpu,
+};
 use ipc::abi::Operation::*;
-use ipc::protocol::secure::*;
 
 impl Supervisor for Core {
     fn origin(&self) -> ipc::Origin {
@@ -17,7 +19,8 @@ impl Supervisor for Core {
 
     fn system_call(&mut self, caller: &Activation, call: SystemCall) -> Result<u64, Cause> {
         let Shared { constants, shortcuts, partitions, console, sgis, deadlines, triggers, vcpus, .. } = self.shared;
-        let Self { vcpu: local, controls, work, timer: hyp_timer, gic, interface, shutdown_requester, .. } = self;
+        let Self { vcpu: local, controls, work, timer: hyp_timer, gic, interface, shutdown_requester, payer, .. } =
+            self;
         let (gic, range) = (gic.distributor(), call.capability);
         match call.operation {
             Call => endpoint::call(self, partitions, caller, call.capability),
@@ -47,7 +50,7 @@ impl Supervisor for Core {
             VcpuStart => vcpu::start(local, work, arguments(call)?),
             VcpuPull => vcpu::pull(local, work, arguments(call)?),
             VcpuStop => vcpu::stop(local, work),
-            VcpuHold => vcpu::hold(vcpus, work, self.payer.is_some_and(|it| it != caller.service()), arguments(call)?),
+            VcpuHold => vcpu::hold(vcpus, work, *payer, caller.service(), arguments(call)?),
             VcpuStandby => vcpu::standby(local, work),
 
             ListRead => list_registers::read(local, interface, arguments(call)?),
@@ -69,15 +72,15 @@ impl Supervisor for Core {
             MapLines => cache::map_lines(controls, arguments(call)?),
             CleanLevel => self.timed(&|| cache::clean_level(arguments(call)?)),
 
-            Release => power::ask(SMC_SEC_SAVE, arguments(call)?),
-            IsOff => power::ask(SMC_SEC_IS_OFF, arguments(call)?),
+            Release => power::release(arguments(call)?),
+            IsOff => power::is_off(arguments(call)?),
             Shutdown => power::shut_down(work, shutdown_requester, caller.service()),
-            SystemOff => console.system_off(),
-            SystemReset => console.system_reset(),
+            SystemOff => power::system_off(console),
+            SystemReset => power::system_reset(console),
 
-            LevelRating => frequency::forward(range, SMC_SEC_LEVEL_RATING, call.registers),
-            LevelRead => frequency::forward(range, SMC_SEC_LEVEL_READ, call.registers),
-            LevelWrite => frequency::forward(range, SMC_SEC_LEVEL_WRITE, call.registers),
+            LevelRating => frequency::rating(range, arguments(call)?),
+            LevelRead => frequency::read(range, arguments(call)?),
+            LevelWrite => frequency::write(range, arguments(call)?),
 
             SpareBank => loader::spare_bank(partitions, arguments(call)?),
             BankWrite => loader::write(partitions, &caller.page().bytes(), arguments(call)?),
@@ -96,6 +99,10 @@ impl Supervisor for Core {
 
     fn watchdog(&mut self) -> &mut Watchdog {
         &mut self.watchdog
+    }
+
+    fn halt(&self, why: core::fmt::Arguments) -> ! {
+        super::end::halt(&self.shared.console, why)
     }
 
     fn abort_guest(&mut self) {

@@ -2,7 +2,8 @@
 
 use super::*;
 use baton_cpu::Guest;
-use ipc::{Set, gic::SgiRequest};
+use ipc::Set;
+use ipc::gic::SgiRequest;
 
 impl trap::Handlers for Core {
     fn guest(&mut self) -> &mut Guest {

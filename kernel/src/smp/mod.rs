@@ -4,5 +4,6 @@ mod notifications;
 mod queue;
 mod work;
 
+pub use notifications::Notifications;
 pub use queue::{KICK, Mailboxes, WorkQueue};
-pub use {notifications::Notifications, work::Work};
+pub use work::Work;

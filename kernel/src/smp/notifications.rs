@@ -1,6 +1,7 @@
 //! Requests by services to be run somewhere else.
 
-use crate::{arch::sync::AtomicU8, manifest};
+use crate::arch::sync::AtomicU8;
+use crate::manifest;
 use baton_tables::Owner;
 use core::sync::atomic::Ordering::SeqCst;
 

@@ -1,6 +1,7 @@
 //! A core's pending work, and the mailboxes through which the others add to it.
 
-use super::{notifications::Notifications, work::Work};
+use super::notifications::Notifications;
+use super::work::Work;
 use crate::arch::sync::{AtomicU8, AtomicU32};
 use baton_hal::cpu;
 use baton_hal::drivers::gic::{Distributor, GicInterface};
@@ -11,7 +12,15 @@ use ipc::{CoreId, IrqId, MAX_CORES, Set};
 /// The physical SGI that announces work. All sixteen virtual ones are the guest's.
 pub const KICK: IrqId = IrqId::from_index(0);
 
-const NOTHING_DEFERRED: (u32, u64) = (0, u64::MAX);
+/// Work that has been put aside.
+#[derive(Clone, Copy)]
+struct Deferred {
+    work: u32,
+    /// When the first of it is due.
+    until: u64,
+}
+
+const NOTHING_DEFERRED: Deferred = Deferred { work: 0, until: u64::MAX };
 
 /// What other cores can see of each core.
 pub struct Mailboxes([Mailbox; MAX_CORES]);
@@ -20,22 +29,24 @@ pub struct Mailboxes([Mailbox; MAX_CORES]);
 #[repr(align(64))]
 struct Mailbox {
     /// The core's GIC interface, or none while it is down.
-    gic: AtomicU8,
-    notified: Notifications,
+    interface: AtomicU8,
+    notifications: Notifications,
     work: AtomicU32,
 }
 
 impl Mailboxes {
     pub const fn new() -> Self {
-        Self([const { Mailbox { gic: AtomicU8::new(0), notified: Notifications::new(), work: AtomicU32::new(0) } }; _])
+        const fn empty() -> Mailbox {
+            Mailbox { interface: AtomicU8::new(0), notifications: Notifications::new(), work: AtomicU32::new(0) }
+        }
+        Self([const { empty() }; _])
     }
 }
 
 /// What one core must do before the guest runs again, and its way to the others.
 pub struct WorkQueue {
     pending: u32,
-    /// What has been put aside, and when the first of it is due.
-    deferred: (u32, u64),
+    deferred: Deferred,
     core: CoreId,
     mailboxes: &'static Mailboxes,
     distributor: Distributor,
@@ -69,17 +80,17 @@ impl WorkQueue {
     /// Puts `work` aside if there is a time `until` which it must wait, to be [resumed](Self::resume) then.
     pub fn defer(&mut self, work: Work, until: Option<u64>) -> bool {
         let Some(until) = until else { return false };
-        self.deferred = (self.deferred.0 | work.bit(), self.deferred.1.min(until));
+        self.deferred = Deferred { work: self.deferred.work | work.bit(), until: self.deferred.until.min(until) };
         self.add(Work::Rearm);
         true
     }
 
     pub fn deferred_until(&self) -> u64 {
-        self.deferred.1
+        self.deferred.until
     }
 
     pub fn resume(&mut self) {
-        self.pending |= core::mem::replace(&mut self.deferred, NOTHING_DEFERRED).0;
+        self.pending |= core::mem::replace(&mut self.deferred, NOTHING_DEFERRED).work;
     }
 
     /// Leaves `work` for `core`, and kicks it unless it is this one.
@@ -100,29 +111,29 @@ impl WorkQueue {
 
     /// Has `service` run on `core`.
     pub fn notify(&mut self, core: CoreId, service: Owner) {
-        self.mailbox(core).notified.add(service);
+        self.mailbox(core).notifications.add(service);
         self.post(core, Work::Notify);
     }
 
     /// The services that asked to be run on this core.
     pub fn notifications(&self) -> &'static Notifications {
-        &self.mailbox(self.core).notified
+        &self.mailbox(self.core).notifications
     }
 
     /// Marks this core as up, and takes in what was left while it could not be kicked.
     pub fn go_online(&mut self) {
-        self.mailbox(self.core).gic.store(self.distributor.this_interface().0, SeqCst);
+        self.mailbox(self.core).interface.store(self.distributor.this_interface().0, SeqCst);
         self.collect();
     }
 
     /// Marks this core as down.
     pub fn go_offline(&self) {
-        self.mailbox(self.core).gic.store(GicInterface::NONE.0, SeqCst);
+        self.mailbox(self.core).interface.store(GicInterface::NONE.0, SeqCst);
     }
 
     /// Where interrupts for `core` go.
     pub fn interface(&self, core: CoreId) -> GicInterface {
-        GicInterface(self.mailbox(core).gic.load(SeqCst))
+        GicInterface(self.mailbox(core).interface.load(SeqCst))
     }
 
     /// Whether `core` is running the kernel.

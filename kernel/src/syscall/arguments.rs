@@ -2,7 +2,8 @@
 
 use crate::manifest::tables;
 use crate::partition::{Cause, SystemCall};
-use ipc::{CoreId, MAX_CORES, SystemRegister, VcpuId, gic::Flag};
+use ipc::gic::Flag;
+use ipc::{CoreId, MAX_CORES, SystemRegister, VcpuId};
 
 /// What a call gives in r1:r0, or why the service is stopped.
 pub type Outcome = Result<u64, Cause>;
@@ -52,27 +53,41 @@ impl<A: Argument, B: Argument, C: Argument> Arguments for (A, B, C) {
     }
 }
 
-/// Implements [`Argument`] for each type, given how to decode it.
-macro_rules! decode {
-    ($($(#[$doc:meta])* $type:ty = |$bits:ident| $decoded:expr;)*) => {$(
-        $(#[$doc])*
-        impl Argument for $type {
-            fn decode($bits: u32) -> Option<Self> { $decoded }
-        }
-    )*};
+impl Argument for u32 {
+    fn decode(bits: u32) -> Option<Self> {
+        Some(bits)
+    }
 }
-pub(super) use decode;
 
-decode! {
-    u32 = |bits| Some(bits);
-    bool = |bits| Some(bits != 0);
-    SystemRegister = |bits| Some(bits.into());
-    Flag = |offset| Self::at(offset);
-    /// One that the guest has.
-    VcpuId = |index| ((index as usize) < tables().platform.vcpu_count()).then(|| Self::from_index(index as usize));
-    /// One that the board has.
-    CoreId = |index| {
+impl Argument for bool {
+    fn decode(bits: u32) -> Option<Self> {
+        Some(bits != 0)
+    }
+}
+
+impl Argument for SystemRegister {
+    fn decode(bits: u32) -> Option<Self> {
+        Some(bits.into())
+    }
+}
+
+impl Argument for Flag {
+    fn decode(offset: u32) -> Option<Self> {
+        Self::at(offset)
+    }
+}
+
+/// One that the guest has.
+impl Argument for VcpuId {
+    fn decode(index: u32) -> Option<Self> {
+        ((index as usize) < tables().platform.vcpu_count()).then(|| Self::from_index(index as usize))
+    }
+}
+
+/// One that the board has.
+impl Argument for CoreId {
+    fn decode(index: u32) -> Option<Self> {
         let core = Self::from_index(index as usize);
         ((index as usize) < MAX_CORES && tables().platform.has_core(core)).then_some(core)
-    };
+    }
 }

@@ -3,7 +3,7 @@
 use super::vcpu::loaded;
 use super::*;
 use crate::trap::ConstantRegisters;
-use baton_cpu::{Controls, Guest, MAX_COUNTERS, identity};
+use baton_cpu::{Controls, Guest, identity};
 use baton_hal::registers::{CLIDR, PMCR, VMPIDR, VPIDR};
 use baton_hal::{LineMap, cache, has_data_cache};
 use ipc::SystemRegister;
@@ -37,8 +37,7 @@ pub fn reveal_ids(controls: &mut Controls) -> Outcome {
 
 pub fn identify(local: &mut LocalVcpu, (midr, mpidr, counters): (u32, u32, u32)) -> Outcome {
     loaded(local)?;
-    let real_counters = (PMCR.read() >> 11 & 0x1F).min(MAX_COUNTERS as u32);
-    require((1..=real_counters).contains(&counters), counters)?;
+    require((1..=identity::event_counters()).contains(&counters), counters)?;
     VPIDR.write(midr);
     VMPIDR.write(mpidr);
     local.guest_mut().debug_mut().set_counters(counters);

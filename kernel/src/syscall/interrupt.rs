@@ -1,18 +1,27 @@
 //! `Interrupt`: the real distributor's bits for the guest's interrupts in a range. The firmware's are out of reach.
 
 use super::*;
-use crate::{arch::sync::Mutex, manifest::tables};
+use crate::irq::Triggers;
+use crate::manifest::tables;
 use baton_hal::drivers::gic::{Distributor, GicInterface};
-use ipc::{IrqId, MAX_IRQS, gic::Flag};
+use ipc::gic::Flag;
+use ipc::{IrqId, MAX_IRQS};
 
 /// The index of a word of 32 interrupts.
 #[derive(Clone, Copy)]
 pub struct Word(usize);
 
-decode! {
-    Word = |index| ((index as usize) < MAX_IRQS / 32).then_some(Self(index as usize));
-    /// A vCPU, or all ones for none.
-    Option<VcpuId> = |index| if index == u32::MAX { Some(None) } else { VcpuId::decode(index).map(Some) };
+impl Argument for Word {
+    fn decode(index: u32) -> Option<Self> {
+        ((index as usize) < MAX_IRQS / 32).then_some(Self(index as usize))
+    }
+}
+
+/// A vCPU, or all ones for none.
+impl Argument for Option<VcpuId> {
+    fn decode(index: u32) -> Option<Self> {
+        if index == u32::MAX { Some(None) } else { VcpuId::decode(index).map(Some) }
+    }
 }
 
 pub fn owned(gic: Distributor, range: &Capability, word: Word) -> Outcome {
@@ -45,9 +54,8 @@ pub fn route(
     DONE
 }
 
-pub fn set_edge(gic: Distributor, triggers: &Mutex<()>, range: &Capability, (id, edge): (u32, bool)) -> Outcome {
-    let _only_writer = triggers.lock();
-    gic.set_edge(spi(range, id)?, edge);
+pub fn set_edge(gic: Distributor, triggers: &Triggers, range: &Capability, (id, edge): (u32, bool)) -> Outcome {
+    triggers.set_edge(gic, spi(range, id)?, edge);
     DONE
 }
 

@@ -3,24 +3,33 @@
 use super::vcpu::loaded;
 use super::*;
 use crate::irq::{Shortcuts, VirtualInterface};
-use crate::{manifest, time::Timer};
+use crate::manifest;
+use crate::time::Timer;
 use ipc::gic::{Control, LIST_REGISTERS, ListRegister};
 use ipc::{IrqId, MAX_IRQS};
 
 /// The index of a list register.
 pub struct Index(usize);
 
-decode! {
-    Index = |index| ((index as usize) < LIST_REGISTERS).then_some(Self(index as usize));
-    /// It may be linked only to the guest's own interrupt of the same id, which the guest can then deactivate.
-    ListRegister = |bits| {
+impl Argument for Index {
+    fn decode(index: u32) -> Option<Self> {
+        ((index as usize) < LIST_REGISTERS).then_some(Self(index as usize))
+    }
+}
+
+/// It may be linked only to the guest's own interrupt of the same id, which the guest can then deactivate.
+impl Argument for ListRegister {
+    fn decode(bits: u32) -> Option<Self> {
         let entry = Self::from(bits);
         let linked = entry.link() == entry.virtual_id() && manifest::is_guests(entry.irq());
         (usize::from(entry.virtual_id()) < MAX_IRQS && (linked || !entry.hardware())).then_some(entry)
-    };
-    Control = |offset| {
+    }
+}
+
+impl Argument for Control {
+    fn decode(offset: u32) -> Option<Self> {
         [Self::Hyp, Self::Machine, Self::ActivePriorities].into_iter().find(|&register| register as u32 == offset)
-    };
+    }
 }
 
 pub fn read(local: &LocalVcpu, interface: &VirtualInterface, Index(index): Index) -> Outcome {

@@ -1,14 +1,14 @@
 //! `Loader`: filling a service's spare bank, and starting what is in it.
 
 use super::*;
-use crate::{manifest, partition::Partitions};
+use crate::manifest;
+use crate::partition::Partitions;
 
-decode! {
-    /// One that has banks. The loader has none, and nobody calls it, so these calls cannot close a circle of locks.
-    Owner = |index| {
-        manifest::services()
-            .find(|&service| u32::from(service.0) == index && manifest::banks().spans[manifest::index(service)][1] != 0)
-    };
+/// One that has banks. The loader has none, and nobody calls it, so these calls cannot close a circle of locks.
+impl Argument for Owner {
+    fn decode(index: u32) -> Option<Self> {
+        manifest::services().find(|&service| u32::from(service.0) == index && manifest::banks(service).size != 0)
+    }
 }
 
 #[inline(never)]

@@ -25,6 +25,6 @@ pub use arguments::arguments;
 use crate::partition::{Activation, Cause};
 use crate::smp::{Work, WorkQueue};
 use crate::vcpu::{LocalVcpu, Vcpus};
-use arguments::{Argument, DONE, Outcome, decode, require};
+use arguments::{Argument, DONE, Outcome, require};
 use baton_tables::{Capability, Owner};
 use ipc::{CoreId, VcpuId};

@@ -1,13 +1,16 @@
-//! `Power`: calls to the power service, which checks them again. Powering the board off and resetting it are the
-//! console's, which first writes the counts.
+//! `Power`: cores and the whole board.
 
 use super::*;
-use baton_hal::cpu;
-use ipc::protocol::secure::OK;
+use crate::machine::machine;
+use crate::report::Console;
 
-/// Makes the secure call `function` about `core`, and gives whether it succeeded.
-pub fn ask(function: u32, core: CoreId) -> Outcome {
-    Ok((cpu::smc(function, [core.index() as u32, 0, 0]) == OK).into())
+/// Gives whether `core` is on its way up.
+pub fn release(core: CoreId) -> Outcome {
+    Ok(machine().start_core(core).into())
+}
+
+pub fn is_off(core: CoreId) -> Outcome {
+    Ok(machine().is_off(core).into())
 }
 
 /// The core goes down once the caller has returned. `requester` is who hears if it cannot.
@@ -15,4 +18,14 @@ pub fn shut_down(work: &mut WorkQueue, requester: &mut Owner, caller: Owner) -> 
     *requester = caller;
     work.add(Work::Shutdown);
     DONE
+}
+
+pub fn system_off(console: &Console) -> ! {
+    let _closed = console.close(format_args!(""));
+    machine().power_off()
+}
+
+pub fn system_reset(console: &Console) -> ! {
+    let _closed = console.close(format_args!("@reboot\n"));
+    machine().reset()
 }

@@ -1,11 +1,14 @@
 //! `Vcpu`: the guest's CPUs. What changes a core is only claimed here, and done once the caller has returned.
 
 use super::*;
-use ipc::{Entry, GuestRegister, abi::START_BIG_ENDIAN};
+use ipc::abi::{HOLD_REFUSED, START_BIG_ENDIAN};
+use ipc::{Entry, GuestRegister};
 
-decode! {
-    /// r0 to r15, or the CPSR.
-    GuestRegister = |number| (number <= Self::CPSR.0.into()).then_some(Self(number as u8));
+/// r0 to r15, or the CPSR.
+impl Argument for GuestRegister {
+    fn decode(number: u32) -> Option<Self> {
+        (number <= Self::CPSR.0.into()).then_some(Self(number as u8))
+    }
 }
 
 /// This core's vCPU, for an operation that makes no sense without one.
@@ -53,12 +56,19 @@ pub fn stop(local: &LocalVcpu, work: &mut WorkQueue) -> Outcome {
     DONE
 }
 
-/// `is_for_another`: the caller was called by a service, in an event that the guest did not ask for. No hold is made
-/// then, or a service with no right to could keep a vCPU from running by asking for one switch after another.
-pub fn hold(vcpus: &Vcpus, work: &mut WorkQueue, is_for_another: bool, (vcpu, held): (VcpuId, bool)) -> Outcome {
-    if !(held && is_for_another) {
-        vcpus.hold(work, vcpu, held);
+/// `payer` is the service that the event in hand was sent to, if the guest did not ask for it. A service which that one
+/// has called makes no hold, or one with no right to could keep a vCPU from running by asking for switch after switch.
+pub fn hold(
+    vcpus: &Vcpus,
+    work: &mut WorkQueue,
+    payer: Option<Owner>,
+    caller: Owner,
+    (vcpu, held): (VcpuId, bool),
+) -> Outcome {
+    if held && payer.is_some_and(|payer| payer != caller) {
+        return Ok(HOLD_REFUSED.into());
     }
+    vcpus.hold(work, vcpu, held);
     DONE
 }
 

@@ -4,6 +4,7 @@ use super::system::*;
 use baton_hal::instructions::Name;
 use baton_hal::registers::*;
 use baton_hal::{AbortSyndrome, class};
+use baton_tables::boot::{self, Tally};
 use baton_tables::{Lifecycle, Owner};
 use ipc::abi::Operation;
 use ipc::gic::{ListRegister, SgiRequest};
@@ -22,6 +23,9 @@ fn every_sort_of_register_moves_and_none_is_left_behind() {
     let names = || (1..).zip(narrow.into_iter().chain([Name::Wide(0, 2), Name::Banked("R8_fiq"), Name::Double(31)]));
     let mut manifest = Manifest::new();
     manifest.tables.subscribers[Lifecycle::VcpuMoved as usize][0] = Owner(0);
+    manifest.tables.switches = Tally::of(|state, is_a_move, occupied| {
+        boot::Step::to(1).counting_if(state == 1 && is_a_move && occupied == [false, true])
+    });
     let mut system = manifest.boot();
     let before = system.trap(BIG[0], syndrome(class::HVC, 1), &[1, 2, 3, 4, 5]);
     names().for_each(|(value, name)| set_register(BIG[0], name, value));

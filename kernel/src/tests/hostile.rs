@@ -2,7 +2,7 @@
 
 use super::system::*;
 use baton_hal::class;
-use baton_tables::{Lifecycle, OnFault, SHARES};
+use baton_tables::{Lifecycle, OnFault};
 use ipc::abi::Operation;
 use ipc::{CoreId, Event, Handle, Kind, RawHandle, Reply, Rights};
 
@@ -68,7 +68,7 @@ fn run(seed: u32) -> usize {
         (hostile, hostile, hostile);
     tables.subscribers[Lifecycle::CoreUp as usize][1] = hostile;
     tables.subscribers[1..].iter_mut().for_each(|subscribers| subscribers[0] = hostile);
-    let allowed = [SHARES & !0xFFF, tables.services[0].page, tables.services[1].page, GRANTED];
+    let allowed = [tables.services[0].page, tables.services[1].page, GRANTED];
 
     let (mut system, mut random) = (manifest.boot(), Random(!seed));
     for _ in 0..200 {

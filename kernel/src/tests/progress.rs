@@ -45,7 +45,7 @@ fn every_way_to_be_run_again_is_held_to_the_share() {
     for (again, share) in ways.into_iter().chain([Step::Invoke(Shutdown, 1, [0; 3])]).zip([20, 5, 50, 20]) {
         let mut manifest = Manifest::new();
         let hog = hog(&mut manifest, &[grant(Kind::Power, 0, 0)], &[again.clone(), Step::Compute(5 * MILLISECOND)]);
-        manifest.shares[usize::from(hog.0)] = Share::percent(share);
+        manifest.tables.shares[usize::from(hog.0)] = Share::percent(share);
         let part = guests_part(&mut manifest.boot());
         assert!(part.abs_diff(100 - u64::from(share)) <= 1, "the guest has {part}% beside {again:?}");
         assert_eq!((times_named(), faults()), (1, vec![]));
@@ -56,7 +56,7 @@ fn every_way_to_be_run_again_is_held_to_the_share() {
 fn the_guest_runs_between_two_deadlines_however_large_the_share() {
     let mut manifest = Manifest::new();
     let hog = hog(&mut manifest, &[], &[SET_TIMER, Step::Compute(4 * SHORTLY)]);
-    manifest.shares[usize::from(hog.0)] = Share::percent(100);
+    manifest.tables.shares[usize::from(hog.0)] = Share::percent(100);
     manifest.boot().run_for(BIG[0], 400 * SHORTLY);
     let (served, guests) = (events(hog).len(), board(|board| board.guest_ticks) / SHORTLY);
     assert!((45..=55).contains(&served) && guests > 180, "{served} events, and {guests} of 400 for the guest");
@@ -191,8 +191,9 @@ fn only_the_guest_s_own_request_lets_one_service_have_another_hold_it() {
         } else {
             system.press(BIG[0], b's');
         }
-        let before = board(|board| board.guest_ticks);
+        let (before, answer) = board(|board| (board.guest_ticks, board.results[board.results.len() - 2]));
         system.settle();
         assert_eq!(board(|board| board.guest_ticks) > before, runs_on);
+        assert_eq!(answer == ipc::abi::HOLD_REFUSED.into(), runs_on, "the holder is told the truth");
     }
 }

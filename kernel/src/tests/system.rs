@@ -5,12 +5,12 @@ pub use super::fake::{Step, board};
 use crate::{Core, Shared};
 use baton_hal::instructions::Name;
 use baton_hal::{Syndrome, class};
-use baton_tables::{Capability, Lifecycle, OnFault, Owner, Route, SHARES, Share, Tables};
+use baton_tables::boot::{KeyRoute, KeyUse, Tables};
+use baton_tables::{Capability, Lifecycle, OnFault, Owner, Route, Share};
 use ipc::abi::Operation;
 use ipc::{ClusterId, CoreId, Event, Kind, Platform};
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use zerocopy::TryFromBytes;
 
 pub const BIG: [CoreId; 2] = [CoreId::new(ClusterId::Big, 0), CoreId::new(ClusterId::Big, 1)];
 pub const LITTLE: [CoreId; 2] = [CoreId::new(ClusterId::Little, 0), CoreId::new(ClusterId::Little, 1)];
@@ -41,26 +41,23 @@ pub fn syndrome(class: u8, details: u32) -> u32 {
 /// on big core *n* and move to LITTLE core *n* as these come up, and it shuts down a core that gets `Event::Key`.
 pub struct Manifest {
     pub tables: Tables,
-    pub shares: [Share; baton_tables::MAX_SERVICES],
     programs: Vec<Program>,
 }
 
 impl Manifest {
     pub fn new() -> Self {
-        let mut tables = Tables::try_read_from_bytes(&[0; size_of::<Tables>()]).unwrap();
-        tables.version = baton_tables::VERSION;
+        let mut tables = Tables::EMPTY;
         tables.platform = Platform { cores: [2, 2], ..Platform::DEFAULT };
         tables.guest_map = 0xFF90_0000;
         (tables.distributor, tables.cpu_interface) = (fake::DISTRIBUTOR, fake::CPU_INTERFACE);
         tables.virtual_control = fake::VIRTUAL_CONTROL;
-        (tables.console_irq, tables.console_owner, tables.guest_irq_owner) = (CONSOLE_IRQ, Owner(0), Owner::NOBODY);
-        [tables.immediates, tables.functions, tables.addresses, tables.registers] = [[Route::END; _]; _];
-        (tables.classes, tables.irq_owners) = ([Owner::NOBODY; _], [Owner::NOBODY; _]);
-        tables.subscribers = [[Owner::NOBODY; _]; _];
+        (tables.console_irq, tables.console_owner) = (CONSOLE_IRQ, Owner(0));
+        tables.keys[0] = KeyRoute::new(b'?', b'?', KeyUse::Counts);
+        tables.shares = [Share::percent(20); _];
         tables.subscribers[Lifecycle::CoreUp as usize][0] = Owner(0);
         tables.guest_irqs[GUEST_IRQS.start as usize / 32] = u32::MAX;
 
-        let mut manifest = Self { tables, shares: [Share::percent(20); _], programs: Vec::new() };
+        let mut manifest = Self { tables, programs: Vec::new() };
         manifest.service("context", &[grant(Kind::Vcpu, 0, 0), grant(Kind::Power, 0, 0)], |event| {
             let (core, vcpu) = (sync::this_core(), sync::this_core().place().into());
             match (event, core.cluster()) {
@@ -104,8 +101,6 @@ impl Manifest {
     /// Boots the first big core, and runs it until vCPU 0 has.
     pub fn boot(self) -> System {
         fake::power_on(Box::leak(Box::new(self.tables)), self.programs);
-        // SAFETY: the page is the fake board's, and nothing else refers to it.
-        unsafe { *crate::arch::pointer(SHARES) = self.shares };
         let mut system = System { shared: Box::leak(Box::new(Shared::new())), cores: BTreeMap::new() };
         system.wake(BIG[0]);
         system.turn(BIG[0]);

@@ -1,8 +1,9 @@
 //! Each service's one deadline. A deadline outlives the core that set it, so some core that is up watches each.
 
 use super::{NEVER, SHORTLY};
+use crate::arch::sync::Mutex;
+use crate::manifest;
 use crate::smp::{Work, WorkQueue};
-use crate::{arch::sync::Mutex, manifest};
 use baton_hal::registers::now;
 use baton_tables::{MAX_SERVICES, Owner};
 use ipc::CoreId;
@@ -44,10 +45,9 @@ impl Deadlines {
         is_due && deadline.at == NEVER
     }
 
-    /// The first of those that this core watches, which from now on include any whose watcher is down. Work
-    /// that it has deferred counts as one.
+    /// The first of those that this core watches, which from now on include any whose watcher is down.
     pub fn earliest(&self, work: &WorkQueue) -> u64 {
-        let mut earliest = work.deferred_until();
+        let mut earliest = NEVER;
         for deadline in self.0.lock().iter_mut().filter(|deadline| deadline.at != NEVER) {
             if deadline.watcher == work.core() || !work.is_online(deadline.watcher) {
                 deadline.watcher = work.core();

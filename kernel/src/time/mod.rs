@@ -6,7 +6,10 @@ mod shares;
 mod timer;
 mod watchdog;
 
-pub use {deadlines::Deadlines, shares::Shares, timer::Timer, watchdog::Watchdog};
+pub use deadlines::Deadlines;
+pub use shares::Shares;
+pub use timer::Timer;
+pub use watchdog::Watchdog;
 
 /// A time that the counter does not reach.
 const NEVER: u64 = u64::MAX;

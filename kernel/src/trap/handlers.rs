@@ -4,7 +4,8 @@ use super::constants::ConstantRegisters;
 use crate::partition::Replies;
 use baton_cpu::Guest;
 use baton_tables::Owner;
-use ipc::{Event, Reply, VcpuId, gic::SgiRequest};
+use ipc::gic::SgiRequest;
+use ipc::{Event, Reply, VcpuId};
 
 /// The run loop provides these.
 pub trait Handlers {

@@ -1,7 +1,11 @@
 //! HVC and SMC.
 
-use super::*;
-use ipc::Hypercall;
+use super::handlers::Handlers;
+use super::routes;
+use crate::manifest::tables;
+use crate::partition::Replies;
+use baton_hal::{Syndrome, class};
+use ipc::{Event, Hypercall, Reply};
 
 /// What the SMC calling convention returns for an unknown function.
 const NOT_SUPPORTED: u32 = u32::MAX;

@@ -1,12 +1,16 @@
 //! Loads and stores that stage 2 stopped. The kernel takes the instruction apart, so that a service which emulates a
 //! device sees plain reads and writes and needs no rights over the guest's registers or memory.
 
-use super::*;
-use baton_cpu::{FetchError, Guest, fetch};
+use super::handlers::Handlers;
+use super::routes;
+use crate::manifest::{self, tables};
+use crate::partition::Replies;
+use baton_cpu::{FetchError, Guest, fetch_from};
 use baton_decode::Instruction;
-use baton_hal::AbortSyndrome;
 use baton_hal::registers::{HDFAR, HPFAR};
-use ipc::Access;
+use baton_hal::{AbortSyndrome, Syndrome};
+use baton_tables::Owner;
+use ipc::{Access, Event, Reply, VcpuId};
 
 const IN_PAGE: u32 = 0xFFF;
 
@@ -74,7 +78,8 @@ fn decoded_access(
     page: u32,
 ) -> Result<(), Failure> {
     let (pc, psr) = (core.guest().pc(), core.guest().psr());
-    let instruction = fetch(tables(), pc, psr.thumb()).map_err(|error| match error {
+    // SAFETY: the builder maps the guest's RAM for the kernel.
+    let instruction = unsafe { fetch_from(manifest::guest_ram(), pc, psr.thumb()) }.map_err(|error| match error {
         FetchError::Unmapped => Failure::Retry,
         FetchError::NotInRam => Failure::Abort,
     })?;

@@ -7,10 +7,12 @@ mod mmio;
 mod register;
 mod routes;
 
-pub use {constants::ConstantRegisters, handlers::Handlers};
+pub use constants::ConstantRegisters;
+pub use handlers::Handlers;
 
-use crate::{manifest::tables, partition::Replies};
-use baton_hal::{Syndrome, class, registers::HIFAR};
+use crate::partition::Replies;
+use baton_hal::registers::HIFAR;
+use baton_hal::{Syndrome, class};
 use baton_tables::Owner;
 use ipc::{Event, Reply, VcpuId};
 

@@ -1,13 +1,14 @@
 //! MRC, MCR and VMRS.
 
-use super::*;
+use super::handlers::Handlers;
+use super::routes;
+use crate::partition::Replies;
 use baton_cpu::{Guest, is_by_set_way};
-use {baton_hal::RegisterSyndrome, ipc::RegisterWrite};
+use baton_hal::{RegisterSyndrome, Syndrome};
+use ipc::{Event, RegisterWrite, Reply};
 
 /// Coprocessor instructions are four bytes long in Thumb too.
 const LENGTH: u32 = 4;
-/// The CRn of the PMU's registers.
-const MONITORS: u8 = 9;
 
 /// Serves the trap if it is one of the two sorts that make up nearly all: a read of a constant, or a line of a sweep.
 #[inline(always)]
@@ -17,8 +18,14 @@ pub fn short_cut(core: &mut impl Handlers, syndrome: Syndrome) -> bool {
         complete_read(core.guest(), access, value);
         return true;
     }
-    let operand = is_by_set_way(syndrome).then(|| core.guest().register(access.rt()));
-    operand.filter(|&operand| core.lines().clean(operand)).map(|_| core.guest().skip(LENGTH)).is_some()
+    if is_by_set_way(syndrome) {
+        let operand = core.guest().register(access.rt());
+        if core.lines().clean(operand) {
+            core.guest().skip(LENGTH);
+            return true;
+        }
+    }
+    false
 }
 
 /// Serves any access to a register of `coprocessor`.
@@ -33,7 +40,7 @@ pub fn emulate(core: &mut impl Handlers, syndrome: Syndrome, coprocessor: u8) {
     {
         Reply::Value(value)
     } else if let Some(value) = core.guest().access_debug_or_pmu(register, written) {
-        if written.is_some() && register.crn() == MONITORS {
+        if written.is_some() && Guest::may_end_overflow(register) {
             core.resample_overflow();
         }
         if access.read() { Reply::Value(value) } else { Reply::Done }

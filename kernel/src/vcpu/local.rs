@@ -1,8 +1,11 @@
 //! One core's vCPU, and the steps by which it comes and goes.
 
 use super::shared::{Saved, Vcpus};
+use crate::arch::mark;
+use crate::irq::VirtualInterface;
+use crate::manifest::tables;
+use crate::report::trace;
 use crate::smp::{Work, WorkQueue};
-use crate::{arch::mark, irq::VirtualInterface, manifest::tables, report::trace};
 use baton_cpu::{Controls, Guest};
 use baton_hal::registers::{MIDR, VMPIDR, VPIDR};
 use ipc::gic::{Control, HypControl};

@@ -7,4 +7,5 @@
 mod local;
 mod shared;
 
-pub use {local::LocalVcpu, shared::Vcpus};
+pub use local::LocalVcpu;
+pub use shared::Vcpus;

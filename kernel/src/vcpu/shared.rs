@@ -4,8 +4,9 @@
 //! after the status has changed. Both are sequentially consistent, so one of them sees the other.
 
 use crate::arch::sync::{AtomicBool, AtomicU32, Mutex};
+use crate::irq::SavedInterface;
+use crate::manifest::tables;
 use crate::smp::{Notifications, Work, WorkQueue};
-use crate::{irq::SavedInterface, manifest::tables};
 use baton_cpu::{Context, Guest};
 use baton_hal::registers::now;
 use baton_tables::Owner;
@@ -61,8 +62,12 @@ impl Idleness {
 impl Vcpus {
     pub const fn new() -> Self {
         const fn off() -> Vcpu {
-            let (status, idleness) = (AtomicU32::new(0), Mutex::new(Idleness { past: 0, since: None }));
-            Vcpu { status, held: AtomicBool::new(false), notifications: Notifications::new(), idleness }
+            Vcpu {
+                status: AtomicU32::new(0),
+                held: AtomicBool::new(false),
+                notifications: Notifications::new(),
+                idleness: Mutex::new(Idleness { past: 0, since: None }),
+            }
         }
         let in_transit = [const { Mutex::new(Saved::RESET) }; _];
         Self { each: [const { off() }; _], in_transit, idleness_is_timed: AtomicBool::new(false) }

@@ -3,35 +3,31 @@
 //! All that can be decided from the manifest is decided on the host: routes, capabilities, and every translation
 //! table of the non-secure firmware. The kernel allocates nothing and never edits a mapping.
 //!
-//! Firmware RAM holds, in order: the kernel's ELF in [`KERNEL_IMAGE`], the stacks, [`Tables`] at [`TABLES`], and from
+//! Firmware RAM holds, in order: the kernel's ELF in [`KERNEL_IMAGE`], the stacks, [`boot::Tables`] at [`TABLES`], and from
 //! [`FREE`] on whatever the builder places: translation tables, services and their memory. The constants for the first
 //! three are addresses in HYP's map, and [`physical`] says where a board has them. All else is mapped where it is.
 #![no_std]
 
+pub mod boot;
+mod released;
 pub mod shared_uart;
+
+pub use released::{BANKS, OVERFLOWS, SETUP, SHARES, Tables};
 
 use baton_hal::board::{Board, FIRMWARE_RAM, SECURE_ROM, Span};
 use ipc::abi::MAX_NEEDS;
-use ipc::{CoreId, Kind, MAX_CORES, MAX_IRQS, MAX_VCPUS, Platform, Rights};
+use ipc::{CoreId, Kind, MAX_CORES, MAX_VCPUS, Rights};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, TryFromBytes};
 
-/// The version of [`Tables`] and [`SecureTables`].
+/// The version of [`boot::Tables`] and [`SecureTables`].
 pub const VERSION: u32 = 1;
 
 /// Where the kernel is linked. Its entry point is the first word.
 pub const KERNEL_IMAGE: Span = Span::new(FIRMWARE_RAM.base, 0x4_0000);
 /// Address space for each core's kernel stack. What the stack leaves of it is an unmapped guard.
 pub const STACK_STRIDE: u32 = 0x8000;
-/// Where [`Tables`] is.
+/// Where [`boot::Tables`] is.
 pub const TABLES: u32 = FIRMWARE_RAM.base + 0x8_0000;
-/// Where a [`Share`] for each of [`Tables::services`] is: straight after the tables, and in the same page.
-pub const SHARES: u32 = TABLES + size_of::<Tables>() as u32;
-/// Where [`Banks`] is: after those.
-pub const BANKS: u32 = SHARES + size_of::<[Share; MAX_SERVICES]>() as u32;
-/// Where [`Overflows`] is: after that.
-pub const OVERFLOWS: u32 = BANKS + size_of::<Banks>() as u32;
-/// Where [`Setup`] is: after that.
-pub const SETUP: u32 = OVERFLOWS + size_of::<Overflows>() as u32;
 /// The start of the builder's part of firmware RAM.
 pub const FREE: u32 = TABLES + 0x2000;
 /// The [`secure_tables`] of a board whose ROM is [`SECURE_ROM`].
@@ -44,8 +40,6 @@ pub const HYP_ATTRIBUTES: u32 = 0xFF04;
 pub const MAX_SERVICES: usize = 8;
 /// Routes of each sort.
 pub const MAX_ROUTES: usize = 24;
-
-const _: () = assert!((BANKS | SETUP).is_multiple_of(4) && SETUP + size_of::<Setup>() as u32 <= TABLES + 0x1000);
 
 /// Where `board` has what the kernel sees at `address`, which is from [`KERNEL_IMAGE`] to [`FREE`].
 pub const fn physical(board: &Board, address: u32) -> u32 {
@@ -75,61 +69,7 @@ pub struct SecureTables {
     pub tracing: u16,
 }
 
-/// What the kernel needs to know of this run.
-#[derive(Clone, Copy, Debug, TryFromBytes, IntoBytes, Immutable, KnownLayout)]
-#[repr(C)]
-pub struct Tables {
-    /// [`VERSION`].
-    pub version: u32,
-    /// The level 1 table of HYP's map, for 32-bit addresses. Normal memory is inner shareable. It maps the
-    /// kernel's segments and stacks, these tables read-only, the message pages, the guest's RAM, all granted memory and
-    /// devices, GICD, GICC, GICH and the TUBEs. Only the kernel's code is executable.
-    pub hyp_map: u32,
-    /// What the services are told. The guest's RAM is mapped at its physical address.
-    pub platform: Platform,
-    /// The level 1 table of the guest's stage 2, for 32-bit addresses. RAM is write-back and inner shareable.
-    pub guest_map: u32,
-    /// Whether the GIC needs a timer interrupt to notice a deactivation. See `Gic::needs_polling`.
-    pub gic_needs_polling: bool,
-    /// Zero.
-    pub reserved: [u8; 7],
-    /// GICD.
-    pub distributor: u32,
-    /// GICC.
-    pub cpu_interface: u32,
-    /// GICH.
-    pub virtual_control: u32,
-    /// The TUBEs, or 0 if there are none or tracing is off.
-    pub tubes: u32,
-    /// The interrupt of the firmware's UART, which the kernel keeps, or 0 if the UART is the guest's.
-    pub console_irq: u8,
-    /// Who gets the keys typed there.
-    pub console_owner: Owner,
-    /// Who gets the guest's interrupts and SGIs when they take no short cut.
-    pub guest_irq_owner: Owner,
-    /// How many of `services` there are. Callees come before their callers, as they are started in this order.
-    pub service_count: u8,
-    /// The services.
-    pub services: [Service; MAX_SERVICES],
-    /// For each [`Lifecycle`] event, its subscribers in the order of delivery, and then [`Owner::NOBODY`].
-    pub subscribers: [[Owner; MAX_SERVICES]; Lifecycle::COUNT],
-    /// HVCs by immediate, from 1 up.
-    pub immediates: Routes,
-    /// `HVC #0` and SMCs, by the function id in r0.
-    pub functions: Routes,
-    /// Loads and stores by guest-physical address.
-    pub addresses: Routes,
-    /// MRC, MCR and VMRS. Here `first` is a mask, and `last` is what a `SystemRegister` must be under it.
-    pub registers: Routes,
-    /// By HSR class, who gets the traps that the routes above leave.
-    pub classes: [Owner; 64],
-    /// A bit for each PPI and SPI that is the guest's.
-    pub guest_irqs: [u32; MAX_IRQS / 32],
-    /// Who gets each of the firmware's own interrupts. The kernel enables those that have an owner.
-    pub irq_owners: [Owner; MAX_IRQS],
-}
-
-/// An index into [`Tables::services`], or nobody.
+/// An index into [`boot::Tables::services`], or nobody.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(transparent)]
 pub struct Owner(pub u8);
@@ -245,7 +185,7 @@ impl Share {
 pub struct Banks {
     /// For each service, the start and the size of its two banks together. Each bank starts with a [`Service`].
     pub spans: [[u32; 2]; MAX_SERVICES],
-    /// Who gets the bytes from the firmware's UART that have their top bit set.
+    /// Who gets the bytes of an upload from the firmware's UART.
     pub loader: Owner,
     /// Zero.
     pub reserved: [u8; 3],

@@ -47,9 +47,11 @@ impl ContextManager {
             }
             _ => return Reply::Retry,
         };
-        if let Some(caller) = origin.vcpu().filter(|_| migration.holds_caller()) {
+        if let Some(caller) = origin.vcpu()
+            && migration.holds_caller()
+            && VCPUS.try_hold(kernel, caller)
+        {
             round.waiters.insert(caller);
-            VCPUS.hold(kernel, caller);
         }
         self.round = Some(round);
         self.reconcile(kernel, origin.core, now);

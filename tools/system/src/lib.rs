@@ -22,7 +22,8 @@ pub use program::{Program, function_name};
 pub use route::{Numbers, Route, Trap};
 pub use size::Size;
 pub use system::{
-    EVENTS, EmulatedDevice, Grant, KERNEL, POWER, Place, Region, Service, Source, System, Target, right_names,
+    COUNTS_KEY, EVENTS, EmulatedDevice, Grant, KERNEL, POWER, Place, Region, Service, Source, System, Target,
+    right_names,
 };
 
 /// The unit of every mapping.

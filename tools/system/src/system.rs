@@ -14,6 +14,8 @@ use crate::{Error, Result, Route};
 pub const KERNEL: &str = "kernel";
 /// The name of the secure image among the components.
 pub const POWER: &str = "power";
+/// The byte on the firmware's UART that asks the kernel for its counts.
+pub const COUNTS_KEY: u8 = b'?';
 /// The names of the [`Lifecycle`] events, in their order.
 pub const EVENTS: [&str; Lifecycle::COUNT] = ["core-up", "vcpu-started", "vcpu-moved", "vcpu-stopping", "vcpu-stopped"];
 
@@ -153,6 +155,9 @@ impl System {
         let no_such_service = unknown("service", name, names);
         let slot = match self.services.iter_mut().find(|service| service.name == name) {
             Some(service) => &mut service.source,
+            None if name == POWER && !self.board.has_secure_image() => {
+                return Err(Error(format!("`{POWER}` is the secure image, and {} has none", self.board.name)));
+            }
             None if name == POWER => &mut self.power,
             None => return Err(Error(format!("{}: {no_such_service}", self.text.name))),
         };
@@ -170,10 +175,11 @@ impl System {
         self.board
     }
 
-    /// The kernel, the secure image, and then the services.
+    /// The kernel, the secure image if the board has one, and then the services.
     pub fn components(&self) -> Vec<(&str, &Source)> {
         let services = self.services.iter().map(|service| (service.name.as_str(), &service.source));
-        [(KERNEL, &self.kernel), (POWER, &self.power)].into_iter().chain(services).collect()
+        let power = self.board.has_secure_image().then_some((POWER, &self.power));
+        [(KERNEL, &self.kernel)].into_iter().chain(power).chain(services).collect()
     }
 
     /// The services in the order in which they start: each after those that it calls.

@@ -4,12 +4,18 @@
 mod orangepi_pc;
 mod ve;
 mod virt;
+mod virt_psci;
 
 pub use orangepi_pc::ORANGEPI_PC;
 pub use ve::VE;
 pub use virt::VIRT;
+pub use virt_psci::VIRT_PSCI;
+
+use ipc::{ClusterId, CoreId};
 
 /// Every board, the default first.
+pub const ALL: &[&Board] = &[&VE, &VIRT, &ORANGEPI_PC, &VIRT_PSCI];
+/// The first three of [`ALL`], each of which [has a secure image](Board::has_secure_image).
 pub const BOARDS: [&Board; 3] = [&VE, &VIRT, &ORANGEPI_PC];
 
 /// The [`Memory::secure_rom`] of `ve` and `virt`.
@@ -59,7 +65,8 @@ pub struct Memory {
     pub dram_size: u32,
     /// How much of it, from its start, a guest can have.
     pub most_guest_ram: u32,
-    /// Where the secure image runs from, and every core starts. It may be RAM, which nothing then writes.
+    /// Where the secure image runs from, and every core starts. It may be RAM, which nothing then writes. It is empty
+    /// if the board's own firmware is underneath.
     pub secure_rom: Span,
     /// The secure world's only writable memory.
     pub secure_ram: Span,
@@ -103,7 +110,7 @@ pub enum Model {
     Cci400,
     /// The serial power controller, which sets each cluster's frequency.
     Spc,
-    /// A DesignWare 16550 UART, whose registers are a word apart.
+    /// A 16550 UART. A guest's is DesignWare's, whose registers are a word apart.
     Ns16550,
     /// Allwinner's SD card controller.
     SunxiMmc,
@@ -189,7 +196,8 @@ pub struct Board {
     pub gic: Gic,
     /// Where overflows are signalled.
     pub pmu: Pmu,
-    /// The UART that the monitor drives: a PL011 of its own, or a 16550 that is also the guest's console.
+    /// The firmware's UART. The monitor drives a PL011 of its own, or a 16550 that is also the guest's console. With no
+    /// monitor, the kernel drives a PC's 16550.
     pub log_uart: Device,
     /// The page of trace TUBEs, if there is one.
     pub tubes: Option<u32>,
@@ -200,6 +208,19 @@ pub struct Board {
 }
 
 impl Board {
+    /// Whether the secure world is Baton's. If not, the kernel is entered in HYP mode and makes PSCI calls.
+    pub const fn has_secure_image(&self) -> bool {
+        self.memory.secure_rom.size != 0
+    }
+
+    /// The affinity fields of the real MPIDR of `core`, when the clusters have so many `cores`.
+    pub const fn affinity(&self, cores: [u8; 2], core: CoreId) -> u16 {
+        match (self.clusters, core.cluster()) {
+            (Clusters::Split, ClusterId::Little) => (cores[0] + core.place()) as u16,
+            _ => core.mpidr() as u16,
+        }
+    }
+
     /// Whether the firmware writes to the guest's console. It then has no input.
     pub const fn shares_uart(&self) -> bool {
         self.log_uart.span.base == self.devices[0].span.base

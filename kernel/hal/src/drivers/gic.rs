@@ -28,7 +28,7 @@ impl Distributor {
     const TRIGGERS: u32 = 0xC00;
     const SGI: u32 = 0xF00;
 
-    /// Forwards both groups. Only the secure world can.
+    /// Forwards both groups, or from the non-secure world its own.
     pub fn enable(self) {
         self.0.write(Self::CONTROL, 0b11);
     }

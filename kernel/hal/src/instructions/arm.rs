@@ -90,10 +90,10 @@ pub(crate) use {hint, mrs, msr};
 #[inline]
 pub fn smc(function: u32, [first, second, third]: [u32; 3]) -> i32 {
     let result;
-    // SAFETY: the secure world maps none of the caller's memory.
+    // SAFETY: no call that the kernel makes has the secure world touch the caller's memory.
     unsafe {
-        asm!(".arch_extension sec", "smc #0", inout("r0") function => result, in("r1") first, in("r2") second,
-            in("r3") third, options(nostack, preserves_flags));
+        asm!(".arch_extension sec", "smc #0", inout("r0") function => result, inout("r1") first => _,
+            inout("r2") second => _, inout("r3") third => _, options(nostack, preserves_flags));
     }
     result
 }
@@ -104,6 +104,14 @@ pub fn smc(function: u32, [first, second, third]: [u32; 3]) -> i32 {
 pub unsafe fn load(address: u32) -> u32 {
     // SAFETY: the caller vouches for the address.
     unsafe { (address as *const u32).read_volatile() }
+}
+
+/// # Safety
+/// As for [`load`].
+#[inline]
+pub unsafe fn load_byte(address: u32) -> u8 {
+    // SAFETY: the caller vouches for the address.
+    unsafe { (address as *const u8).read_volatile() }
 }
 
 /// # Safety

@@ -97,6 +97,11 @@ pub(crate) unsafe fn load(address: u32) -> u32 {
     machine().load(address)
 }
 
+/// It is unsafe only to match ARM's. The machine is given the byte's own address.
+pub(crate) unsafe fn load_byte(address: u32) -> u8 {
+    machine().load(address) as u8
+}
+
 /// It is unsafe only to match ARM's.
 pub(crate) unsafe fn store<T: Into<u32>>(address: u32, value: T) {
     machine().store(address, size_of::<T>(), value.into());

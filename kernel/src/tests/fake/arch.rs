@@ -7,7 +7,7 @@ use baton_cpu::Frame;
 use baton_hal::Syndrome;
 use core::mem::MaybeUninit;
 
-pub fn tables() -> &'static baton_tables::Tables {
+pub fn tables() -> &'static baton_tables::boot::Tables {
     board(|board| board.tables())
 }
 

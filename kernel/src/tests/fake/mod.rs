@@ -11,7 +11,8 @@ pub use script::{Program, Step};
 
 use baton_hal::instructions::{self, Name};
 use baton_hal::registers::{CNTHP_CTL, HCR};
-use baton_tables::{MAX_SERVICES, Tables};
+use baton_tables::MAX_SERVICES;
+use baton_tables::boot::Tables;
 use ipc::protocol::secure::*;
 use ipc::{CoreId, Event, MAX_CORES};
 use std::cell::RefCell;

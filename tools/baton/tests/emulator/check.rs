@@ -30,10 +30,11 @@ fn it_says_who_holds_what_and_how_much_there_is() {
 
         let sizes = |name| row(&run, "Sizes", name)[..3].iter().map(|it| it.parse().unwrap()).collect::<Vec<u64>>();
         let [kernel, power, services @ ..] = ["kernel", "power", "vgic", "cache", "context", "policy"].map(sizes);
-        assert!(kernel[0] < 3000 && kernel[1] > 0, "{run}");
+        let cpu_lines: u64 = row(&run, "Sizes", "library baton-cpu")[0].parse().unwrap();
+        assert!(kernel[0] + cpu_lines < 5000 && kernel[1] > 0, "{run}");
         assert!(services.iter().all(|service| service[0] > 0 && service[1] == 0), "{run}");
         let code = kernel[2] + power[2] + services.iter().map(|service| service[2]).sum::<u64>();
-        assert!(sizes("total")[2] == code && code < 128 << 10, "{run}");
+        assert!(sizes("total")[2] == code && code < 192 << 10, "{run}");
     }
 }
 

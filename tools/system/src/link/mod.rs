@@ -6,12 +6,14 @@ mod paging;
 mod pmu;
 mod ram;
 mod secure;
+mod switches;
 mod tables;
 
 use std::collections::BTreeMap;
 
 use baton_hal::board::Span;
-use baton_tables::{Capability, KERNEL_IMAGE, Lifecycle, Setup, TABLES, Tables, kernel_stack, physical};
+use baton_tables::boot::Tables;
+use baton_tables::{Capability, KERNEL_IMAGE, Lifecycle, Setup, TABLES, kernel_stack, physical};
 use ipc::{CoreId, Kind, MAX_CORES, Platform, Rights, abi};
 use zerocopy::IntoBytes;
 
@@ -63,27 +65,27 @@ impl System {
         let mut linker = Linker::new(self, platform, guest_ram_size);
         linker.place_kernel(program(crate::KERNEL)?)?;
         linker.place_regions()?;
-        let (mut tables, shares) = (linker.tables(), linker.shares());
+        let mut tables = linker.tables();
         for (entry, service) in tables.services.iter_mut().zip(&self.services) {
             *entry = linker.place_service(service, program(&service.name)?)?;
         }
-        let banks = linker.place_banks()?;
+        tables.banks = linker.place_banks()?;
         tables.guest_map = linker.place_guest_map(rom)?;
         tables.hyp_map = linker.hyp.place_as_hyp(&mut linker.ram).ok_or_else(|| self.out_of_memory("page tables"))?;
         if !can_start_guest(&tables) {
             let cause = "nothing can start the guest: no service both hears of `core-up` and may `load` a vcpu";
             return Err(self.text.error(0..0, cause));
         }
-        let overflows = self.overflows(platform).unwrap_or_default();
         let fills =
             linker.ram.place_fills().ok_or_else(|| self.out_of_memory("the first values of their variables"))?;
         let kernel = physical(self.board, KERNEL_IMAGE.base);
-        let setup = Setup { fills: fills.base, fills_end: fills.base + fills.size, kernel };
-        let page = [tables.as_bytes(), shares.as_bytes(), banks.as_bytes(), overflows.as_bytes(), setup.as_bytes()];
-        linker.ram.put(Segment::of(physical(self.board, TABLES), &page.concat()), false);
+        tables.setup = Setup { fills: fills.base, fills_end: fills.base + fills.size, kernel };
+        linker.ram.put(Segment::of(physical(self.board, TABLES), tables.as_bytes()), false);
 
-        let mut segments = secure::segments(program(crate::POWER)?, self.board, platform)?;
-        segments.extend(linker.ram.into_segments());
+        let mut segments = linker.ram.into_segments();
+        if self.board.has_secure_image() {
+            segments.extend(secure::segments(program(crate::POWER)?, self.board, platform)?);
+        }
         segments.sort_by_key(|segment| segment.address);
         Ok(segments)
     }
@@ -134,7 +136,8 @@ impl<'a> Linker<'a> {
 
         let gic = self.system.board.gic;
         let frames = [(gic.distributor, PAGE), (gic.cpu, 2 * PAGE), (gic.hypervisor, PAGE)];
-        for (base, size) in frames.into_iter().chain(self.system.board.tubes.map(|base| (base, PAGE))) {
+        let uart = (!board.has_secure_image()).then_some(board.log_uart.span.base);
+        for (base, size) in frames.into_iter().chain(board.tubes.into_iter().chain(uart).map(|base| (base, PAGE))) {
             self.hyp.identity(Span::new(base, size), Memory::Device, Access::DATA);
         }
         Ok(())

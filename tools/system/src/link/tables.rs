@@ -2,59 +2,43 @@
 
 use std::array;
 
-use baton_tables::{
-    Capability, MAX_ROUTES, MAX_SERVICES, OnFault, Owner, Route, Routes, Service, Share, Tables, VERSION,
-};
-use ipc::abi::MAX_NEEDS;
-use ipc::{IrqId, Kind, MAX_IRQS};
+use baton_tables::boot::{KeyRoute, KeyUse, Tables, Underneath};
+use baton_tables::{Owner, Route, Routes, Share};
+use ipc::{CoreId, IrqId, Kind, MAX_IRQS};
 
-use super::Linker;
-use crate::{Numbers, Trap};
+use super::{Linker, switches};
+use crate::{COUNTS_KEY, Numbers, Trap};
 
-const NO_SERVICE: Service = Service {
-    name: [0; 16],
-    map: 0,
-    entry: 0,
-    page: 0,
-    stack_size: 0,
-    on_fault: OnFault::Halt,
-    restarts: 0,
-    budget: 0,
-    settings: [0; 4],
-    capabilities: [Capability::NONE; MAX_NEEDS],
-};
+/// The bytes of an upload have their top bit set, which no key has.
+const UPLOAD: KeyRoute = KeyRoute::new(0x80, 0xFF, KeyUse::Upload);
 
 impl Linker<'_> {
-    /// The tables, but for the services and the maps, which have yet to be placed.
+    /// The tables, but for the services, the banks and the maps, which have yet to be placed.
     pub(super) fn tables(&self) -> Tables {
         let (system, board) = (self.system, self.system.board);
         let subscribers =
             |names: &Vec<String>| array::from_fn(|turn| names.get(turn).map_or(Owner::NOBODY, |it| self.owner(it)));
-        let mut tables = Tables {
-            version: VERSION,
-            hyp_map: 0,
-            platform: ipc::Platform { ram: self.guest_ram.base, ram_size: self.guest_ram.size, ..*self.platform },
-            guest_map: 0,
-            gic_needs_polling: board.gic.needs_polling,
-            reserved: [0; 7],
-            distributor: board.gic.distributor,
-            cpu_interface: board.gic.cpu,
-            virtual_control: board.gic.hypervisor,
-            tubes: board.tubes.filter(|_| self.platform.tracing).unwrap_or(0),
-            console_irq: board.own_uart().map_or(0, |uart| uart.interrupts[0] as u8),
-            console_owner: Owner::NOBODY,
-            guest_irq_owner: Owner::NOBODY,
-            service_count: system.services.len() as u8,
-            services: [NO_SERVICE; MAX_SERVICES],
-            subscribers: system.subscribers.each_ref().map(subscribers),
-            immediates: [Route::END; MAX_ROUTES],
-            functions: [Route::END; MAX_ROUTES],
-            addresses: [Route::END; MAX_ROUTES],
-            registers: [Route::END; MAX_ROUTES],
-            classes: [Owner::NOBODY; 64],
-            guest_irqs: self.guest_irqs(),
-            irq_owners: [Owner::NOBODY; MAX_IRQS],
-        };
+        let mut tables = Tables::EMPTY;
+        tables.platform = ipc::Platform { ram: self.guest_ram.base, ram_size: self.guest_ram.size, ..*self.platform };
+        tables.gic_needs_polling = board.gic.needs_polling;
+        tables.distributor = board.gic.distributor;
+        tables.cpu_interface = board.gic.cpu;
+        tables.virtual_control = board.gic.hypervisor;
+        tables.tubes = board.tubes.filter(|_| self.platform.tracing).unwrap_or(0);
+        tables.console_irq = board.own_uart().map_or(0, |uart| uart.interrupts[0] as u8);
+        tables.service_count = system.services.len() as u8;
+        tables.subscribers = system.subscribers.each_ref().map(subscribers);
+        tables.guest_irqs = self.guest_irqs();
+        tables.overflows = system.overflows(self.platform).unwrap_or_default();
+        tables.underneath = self.underneath();
+        tables.switches = switches::tally();
+        tables.keys[0] = KeyRoute::new(COUNTS_KEY, COUNTS_KEY, KeyUse::Counts);
+        if system.has_loader() {
+            tables.keys[1] = UPLOAD;
+        }
+        for (share, service) in tables.shares.iter_mut().zip(&system.services) {
+            *share = Share::percent(service.share);
+        }
 
         // The kernel takes the first route that matches, so whole coprocessors go after single registers.
         let mut routes: Vec<_> = system.routes.iter().collect();
@@ -79,9 +63,13 @@ impl Linker<'_> {
         tables
     }
 
-    /// Each service's share, in the order of the tables.
-    pub(super) fn shares(&self) -> [Share; MAX_SERVICES] {
-        array::from_fn(|index| Share::percent(self.system.services.get(index).map_or(1, |service| service.share)))
+    fn underneath(&self) -> Underneath {
+        let board = self.system.board;
+        if board.has_secure_image() {
+            return Underneath::MONITOR;
+        }
+        let affinity = |index| board.affinity(self.platform.cores, CoreId::from_index(index));
+        Underneath::psci(board.log_uart.span.base, array::from_fn(affinity))
     }
 
     /// The index of the service called `name`.

@@ -1,6 +1,6 @@
 //! Addresses: the guest's devices, emulated devices and memory regions, and what they must keep clear of.
 
-use baton_hal::board::{BOARDS, Board, Device, Span};
+use baton_hal::board::{ALL, Board, Device, Span};
 use ipc::MAX_IRQS;
 
 use super::syntax::{Emulated, Memory, Name};
@@ -75,7 +75,7 @@ impl Reader<'_> {
         let names = &self.manifest.guest.devices;
         for (index, name) in names.iter().enumerate() {
             self.text.require(!names[..index].contains(name), name.span(), format!("`{name}` is listed twice"))?;
-            if !BOARDS.iter().flat_map(|board| board.devices).any(|device| device.name == name.get_ref()) {
+            if !ALL.iter().flat_map(|board| board.devices).any(|device| device.name == name.get_ref()) {
                 self.device(name)?;
             }
         }

@@ -20,7 +20,11 @@ const ALL_SHARES: u32 = 80;
 impl Reader<'_> {
     pub(super) fn power(&self) -> Result<Source> {
         match &self.manifest.power {
-            Some(power) if power.program.get_ref() != BUILT_IN => self.path(&power.program),
+            Some(power) if power.program.get_ref() != BUILT_IN => {
+                let cause = format!("this is the secure image, and {} has none", self.board.name);
+                self.text.require(self.board.has_secure_image(), power.program.span(), cause)?;
+                self.path(&power.program)
+            }
             _ => Ok(Source::built_in("secure", &format!("secure-{}", self.board.name))),
         }
     }
