@@ -1,5 +1,6 @@
 //! The `baton` command. Each subcommand lives in the crate that does its work, or in a module here.
 
+mod disk;
 mod dist;
 mod image;
 mod setup;
@@ -26,6 +27,7 @@ const RUN_EXAMPLES: &str = "\
 Examples:
   baton run --cores 2+2 --exec 'bl cluster; bl switch; bl cluster' --switch-every never
   baton run --policy governor --package stress-ng
+  baton run --package python3 --file ./work=/work --exec 'python3 /work/main.py'
   baton run --kernel zImage --initrd initrd.gz --append 'loglevel=8'
   baton run --disk root.img --append root=/dev/mmcblk0p1
   baton run --timing --policy frugal --cores 1+1 --exec 'sha256sum /bin/sh' --report report.json
@@ -52,6 +54,9 @@ enum Command {
     Setup(setup::SetupArgs),
     /// Write one loadable ELF that holds the firmware and the guest
     Image(Box<image::ImageArgs>),
+    /// Make a disk image with a Debian root
+    #[command(subcommand)]
+    Disk(disk::DiskCommand),
     /// Check a manifest, and print who holds what and which trap goes where
     Check(baton_sdk::check::CheckArgs),
     /// Start a service of your own
@@ -81,6 +86,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Run(args) => return Ok(run::with_args(&args)?.status().into()),
         Command::Setup(args) => setup::run(&args)?,
         Command::Image(args) => image::run(*args)?,
+        Command::Disk(command) => disk::run(&command)?,
         Command::Check(args) => baton_sdk::check::run(&args)?,
         Command::Service(command) => baton_sdk::service::run(&command)?,
         Command::Test(args) => test::run(&args)?,

@@ -5,8 +5,9 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
 use baton_hal::board::BOARDS;
+use baton_host::image::{Image, Input};
 use baton_host::toolchain::{Toolchain, host_cargo};
-use baton_host::{apt, emulator, firmware, sources};
+use baton_host::{RunOptions, apt, emulator, firmware, sources};
 use clap::ValueEnum;
 
 /// The programs that tests run, and their Debian packages.
@@ -21,6 +22,9 @@ const TOOLS: [(&str, &str); 9] = [
     ("/sbin/sfdisk", "fdisk"),
     ("xz", "xz-utils"),
 ];
+
+/// The sets of packages that tests give the guest.
+const GUEST_PACKAGES: [&str; 4] = ["stress-ng", "linux-perf", "kexec-tools", "bash,gawk,sqlite3,xz-utils"];
 
 /// The options of `baton test`.
 #[derive(clap::Args)]
@@ -94,7 +98,9 @@ pub fn prepare() -> Result<()> {
     apt::install(&missing.map(|&(_, package)| package).collect::<Vec<_>>())?;
     BOARDS.into_iter().try_for_each(crate::setup::prepare)?;
     apt::armhf(&["debian-installer-12-netboot-armhf"])?;
-    ["stress-ng", "linux-perf"].into_iter().try_for_each(|name| apt::armhf_with_dependencies(&[name]).map(drop))?;
+    for packages in GUEST_PACKAGES {
+        Image::build(&RunOptions::parse(["--package", packages])?, Input::None)?;
+    }
     emulator::cache_model().map(drop)
 }
 

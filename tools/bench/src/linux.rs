@@ -100,6 +100,8 @@ pub(crate) fn shares(rig: &Rig) -> Result<Shares> {
         options.guest.exec = Some(command.into());
         // Named, the kernel unpacks itself and tests its ciphers, as it would on a board.
         options.guest.kernel = Some(baton_host::linux::kernel()?);
+        // Its generator of random numbers starts empty, as on a board, where no seed comes with the image.
+        options.guest.append.push("random.trust_bootloader=off".to_owned());
         let init = baton_host::sources::root()?.join("tools/bench/init");
         options.guest.files.push(baton_host::GuestFile { host: init, guest: "/init".to_owned() });
         Share::read(meter::record(options, &[rig.hand_over])?.0, rig.hand_over)

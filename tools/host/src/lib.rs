@@ -7,9 +7,11 @@
 //! Imports run the same way: `tests/layers.rs` lists the modules in order, and holds them to it.
 
 pub mod apt;
+mod archive;
 mod boards;
 pub mod cache;
 pub mod card;
+pub mod debian;
 pub mod emulator;
 pub mod firmware;
 mod freshness;

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::Cursor;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Context, Result, bail};
 use baton_unpack::Format;
@@ -11,6 +13,7 @@ use object::{Object, ObjectSection};
 
 use crate::apt;
 use crate::cache::{self, Key};
+use crate::progress::Step;
 
 const KERNEL_PACKAGE: &str = "linux-image-armmp";
 
@@ -61,6 +64,34 @@ pub fn busybox() -> Result<PathBuf> {
 /// The modules of Debian's kernel called `names`, each after those that it needs. Names that are built in are skipped.
 pub fn modules(names: &[&str]) -> Result<Vec<PathBuf>> {
     Ok(Modules::open()?.read(names)?.into_iter().map(|module| module.file).collect())
+}
+
+/// What the default kernel calls itself, and the folder of its modules.
+pub(crate) fn version() -> Result<String> {
+    let kernel = kernel()?;
+    let version = kernel.file_name().and_then(|name| name.to_str()?.strip_prefix("vmlinuz-"));
+    Ok(version.with_context(|| format!("{} has no version in its name", kernel.display()))?.to_owned())
+}
+
+/// A SquashFS image of the default kernel's folder of modules, with the indexes that `modprobe` reads.
+pub(crate) fn all_modules() -> Result<PathBuf> {
+    const OPTIONS: &str = "-noappend -quiet -no-progress -no-xattrs -all-root -all-time 0 -mkfs-time 0 \
+                           -comp zstd -Xcompression-level 9 -b 512K";
+    let package = kernel_package()?;
+    let entry = cache::entry("modules", &Key::new().path(&package).text(OPTIONS), |folder| {
+        let (kmod, squashfs) = (apt::native(&["kmod"])?, apt::programs(&["squashfs-tools"])?);
+        let (step, version) = (Step::start("Packing the kernel's modules"), version()?);
+        cache::clear(&folder.join("lib"))?;
+        step.run(Command::new("cp").arg("-a").arg(package.join("lib")).arg(folder))?;
+        let mut depmod = Command::new(kmod.join("bin/kmod"));
+        depmod.arg0("depmod").env("LD_LIBRARY_PATH", apt::library_path(&kmod)?);
+        step.run(depmod.args(["--config", "/dev/null", "--basedir"]).arg(folder).arg(&version))?;
+        let mut pack = Command::new(squashfs.join("mksquashfs"));
+        pack.arg(format!("lib/modules/{version}")).arg("all").args(OPTIONS.split(' '));
+        step.run(pack.env_remove("SOURCE_DATE_EPOCH").current_dir(folder))?;
+        cache::clear(&folder.join("lib"))
+    })?;
+    Ok(entry.join("all"))
 }
 
 /// One module of Debian's kernel.

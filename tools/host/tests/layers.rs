@@ -8,7 +8,7 @@ use baton_host::cache::files_under;
 
 /// Every module of the crate. Each may use only those before it.
 const ORDER: &str = "refusal table progress signals scratch cache sources inputs apt toolchain boards freshness firmware \
-                     emulator linux \
+                     emulator linux archive debian \
                      options tree payload initramfs swap image card machine report run";
 /// Folders in which no file may reach itself through the others, `mod.rs` included.
 const ACYCLIC: [&str; 4] = ["payload", "initramfs", "image", "machine"];

@@ -1,9 +1,12 @@
 //! Packages. Build tools are the host's own, and are installed. Everything else is Debian 12's on any host, and is
 //! unpacked into the cache.
 
+mod contents;
 mod mirrors;
+mod plan;
 mod private;
 
+use std::ffi::OsString;
 use std::fs::Permissions;
 use std::io::{self, IsTerminal};
 use std::os::unix::fs::{PermissionsExt, symlink};
@@ -15,6 +18,8 @@ use anyhow::{Context, Result, bail};
 
 use crate::cache::{self, Key};
 use crate::progress::{self, Step};
+pub(crate) use contents::{LIBRARY_FOLDERS, package_with_library};
+pub(crate) use plan::{Action, Plan};
 use private::{Architecture, Private};
 
 /// The words of one of the settings by which the host describes itself.
@@ -147,6 +152,17 @@ LD_LIBRARY_PATH=${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}$hosts${ours#:} exec "$root
             .try_for_each(|program| Ok(symlink("../launcher", folder.join("bin").join(program?.file_name()))?))
     })?;
     Ok(entry.join("bin"))
+}
+
+/// Where a program in the folder of [`native`] finds its libraries: as for [`programs`], the host's come first.
+pub(crate) fn library_path(root: &Path) -> Result<OsString> {
+    let mut folders = Vec::new();
+    for parent in ["usr/lib", "lib"] {
+        let names = fs::read_dir(root.join(parent))?.flatten().map(|entry| entry.file_name());
+        let names = names.filter(|name| name.to_string_lossy().contains("-linux-gnu"));
+        folders.extend(names.map(|name| Path::new(parent).join(name)));
+    }
+    Ok(env::join_paths([Path::new("/"), root].iter().flat_map(|top| folders.iter().map(|it| top.join(it))))?)
 }
 
 fn unpacked(kind: &str, packages: &[&str], download: impl FnOnce(&Path, &Step) -> Result<()>) -> Result<PathBuf> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::mirrors;
 use crate::cache;
@@ -71,6 +71,34 @@ impl<'a> Private<'a> {
         let options =
             ["install", "--download-only", "--reinstall", "--yes", "--no-install-recommends", "-o", &archives];
         self.step.run(self.command("apt-get").args(options).args(packages))
+    }
+
+    /// What apt would do to install `packages`, or else why it could not.
+    pub(super) fn simulate(&self, packages: &[&str]) -> Result<Result<String, String>> {
+        // By default apt takes a name that no package has for a regular expression.
+        let options = ["install", "--simulate", "--no-install-recommends", "-o", "APT::Cmd::Pattern-Only=true"];
+        let output = self.command("apt-get").args(options).args(packages).output().context("cannot run apt-get")?;
+        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        Ok(if output.status.success() { Ok(text) } else { Err(text) })
+    }
+
+    /// The mirrors of binary packages, but for any whose address holds a password.
+    pub(super) fn sources(&self) -> Result<String> {
+        let list = fs::read_to_string(self.configuration.with_file_name("sources.list"))?;
+        Ok(list.split_inclusive('\n').filter(|line| line.starts_with("deb ") && !line.contains('@')).collect())
+    }
+
+    /// Fetches the lists of the files in every package, and says where they are.
+    pub(super) fn contents(&self) -> Result<Vec<PathBuf>> {
+        let settings =
+            ["MetaKey=$(COMPONENT)/Contents-$(NATIVE_ARCHITECTURE)", "Description=Contents", "KeepCompressed=true"];
+        let target = settings.map(|setting| format!("-oAcquire::IndexTargets::deb::Baton-contents::{setting}"));
+        self.step.run(self.command("apt-get").args(&target).args(["update", "--error-on=any"]))?;
+        let query = ["indextargets", "--format", "$(FILENAME)", "Created-By: Baton-contents"];
+        let listing = progress::output(self.command("apt-get").args(&target).args(query))?;
+        let files = Vec::from_iter(listing.lines().map(PathBuf::from).filter(|file| file.exists()));
+        ensure!(!files.is_empty(), "the mirror does not list its packages' files; name the library's with --package");
+        Ok(files)
     }
 
     pub(super) fn download_source(&self, name: &str, folder: &Path) -> Result<()> {

@@ -45,11 +45,11 @@ pub(crate) struct Guest {
 impl Image {
     /// Checks the options and the user's files, and only then fetches and builds what else the image needs.
     pub fn build(options: &RunOptions, input: Input) -> Result<Self> {
-        Ok(Self::with_guest(options, input)?.0)
+        Ok(Self::with_guest(options, input, None)?.0)
     }
 
-    /// The same, with what a debugger can tell the guest.
-    pub(crate) fn with_guest(options: &RunOptions, input: Input) -> Result<(Self, Guest)> {
+    /// The same, with what a debugger can tell the guest. An image that is stored, and booted again, must have no `seed`.
+    pub(crate) fn with_guest(options: &RunOptions, input: Input, seed: Option<tree::Seed>) -> Result<(Self, Guest)> {
         options.check()?;
         let Payload { kernel, mut initrd, mut tree, command_line } = Payload::load(options)?;
         let bios = payload::bios(&options.guest)?;
@@ -90,7 +90,7 @@ impl Image {
         };
         let overflows = firmware.system().and_then(|system| system.overflows(&options.platform()));
         let overflows = overflows.as_ref().map_or(&[][..], |overflows| &overflows.shown);
-        let tree = tree::build_with(tree, options, &boot, clocks.as_ref(), overflows);
+        let tree = tree::build_with(tree, options, &boot, clocks.as_ref(), overflows, seed);
         if tree.len() > (layout.initrd - layout.tree) as usize {
             refuse!("the device tree does not fit: with this run's nodes it is larger than 1 MiB");
         }

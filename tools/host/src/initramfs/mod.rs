@@ -1,6 +1,9 @@
 //! The default initramfs: BusyBox, the scripts in `payload/initramfs`, and whatever the options add.
 
-mod archive;
+mod additions;
+mod dynamic;
+mod files;
+mod libraries;
 mod modules;
 mod packages;
 
@@ -8,13 +11,15 @@ use std::fs;
 
 use anyhow::{Context, Result};
 
+use crate::archive::{Archive, Entry};
 use crate::options::RunOptions;
-use crate::{Blame, boards, linux, payload};
-use archive::Archive;
+use crate::{boards, linux, payload, refuse};
+use additions::{Additions, Surroundings};
 
 const INIT: &str = include_str!("../../../../payload/initramfs/init");
 const BL: &str = include_str!("../../../../payload/initramfs/bl");
 const DEVICES: &str = include_str!("../../../../payload/initramfs/devices");
+const GRAFT: &str = include_str!("../../../../payload/initramfs/graft");
 const ROOT: &str = include_str!("../../../../payload/initramfs/root");
 
 /// What is behind the guest's console, which the default init adapts to.
@@ -37,15 +42,23 @@ pub enum Input {
 /// that is there becomes a file in it, which init mounts.
 pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -> Result<()> {
     let guest = &options.guest;
-    let mut archive = Archive::default();
+    let has_ramdisk = !initrd.is_empty() && !payload::is_cpio(initrd);
+    let ramdisk = has_ramdisk.then(|| std::mem::take(initrd));
     let busybox = linux::busybox()?;
-    archive.add("baton/busybox", fs::read(&busybox).with_context(|| format!("reading {}", busybox.display()))?);
+    let busybox = fs::read(&busybox).with_context(|| format!("reading {}", busybox.display()))?;
+    let may_have_root = guest.disk.is_some() || has_ramdisk;
+    let around = Surroundings { busybox: &busybox, names: payload::names(initrd)?, may_have_root };
+    let additions = Additions::gather(&guest.packages, &guest.files, &around)?;
+
+    // An initramfs or an init of the user's own has its own idea of the folders at the top.
+    let has_own_init = guest.files.iter().any(|file| file.guest == "/init");
+    let mut archive = if initrd.is_empty() && !has_own_init { Archive::merged() } else { Archive::default() };
+    archive.add("baton/busybox", busybox);
     archive.add("init", INIT);
     archive.add("baton/root", ROOT);
     archive.add("usr/local/bin/bl", BL);
-    let has_ramdisk = !initrd.is_empty() && !payload::is_cpio(initrd);
-    if has_ramdisk {
-        archive.add("baton/ramdisk", std::mem::take(initrd));
+    if let Some(ramdisk) = ramdisk {
+        archive.add("baton/ramdisk", ramdisk);
     }
     if let Some(command) = &guest.exec {
         archive.add("baton/command", command.as_encoded_bytes());
@@ -60,7 +73,8 @@ pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -
         }
     };
     settings += &format!("console=/dev/{}\n", boards::of(options.system.board).console.0);
-    settings += &modules::add(&mut archive, options, has_ramdisk)?;
+    let has_all_modules = !has_own_init && modules::are_all_wanted(options, has_ramdisk, &additions);
+    settings += &modules::add(&mut archive, options, has_ramdisk, has_all_modules)?;
     let devices = &options.devices;
     if devices.attached().next().is_some() {
         archive.add("baton/devices", DEVICES);
@@ -68,13 +82,36 @@ pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -
         settings += &format!("share={share} net={} display={}\n", devices.net.is_some(), devices.display.is_some());
         settings += &format!("screenshot={}\n", devices.screenshot.is_some());
     }
+    if may_have_root {
+        archive.add("baton/graft", GRAFT);
+        settings += &format!("keeps={}\n", guest.keep_writes);
+    }
+    if may_have_root && !additions.is_empty() {
+        let [mut under, over] = additions.layers()?;
+        if under.entry("usr/local/bin/bl").is_none() {
+            under.insert("usr/local/bin/bl", Entry::link("/dev/.baton/bl"));
+        }
+        archive.include("baton/under", &under);
+        archive.include("baton/over", &over);
+    }
     archive.add("baton/settings", settings);
+    additions.add_to(&mut archive)?;
 
-    for package in &guest.packages {
-        packages::add(&mut archive, package)?;
+    archive.write(initrd, &payload::links(initrd)?)?;
+    match guest.memory {
+        Some(memory) if !additions.is_empty() || has_all_modules => check_room(memory, initrd.len()),
+        _ => Ok(()),
     }
-    for file in &guest.files {
-        archive.add(&file.guest, fs::read(&file.host).blame(file.host.display())?);
+}
+
+/// Refuses a `memory` in which Linux would stop half way through an initramfs of `size` bytes, and carry on without
+/// the rest.
+fn check_room(memory: u32, size: usize) -> Result<()> {
+    // Linux unpacks it into a file system that may fill half of what the kernel and the archive leave.
+    const KERNEL: usize = 32 << 20;
+    let needed = (KERNEL + 3 * size).div_ceil(1 << 20);
+    if needed > (memory >> 20) as usize {
+        refuse!("--memory: the guest's files do not fit: they need {needed}M, which leaving --memory out would give");
     }
-    archive.write(initrd)
+    Ok(())
 }

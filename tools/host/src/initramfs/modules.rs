@@ -1,10 +1,13 @@
 //! The kernel modules that the options call for, and the script that loads them.
 
+use std::fs;
+
 use anyhow::Result;
 
-use super::archive::Archive;
+use super::additions::Additions;
+use crate::archive::Archive;
 use crate::boards;
-use crate::linux::Modules;
+use crate::linux::{self, Modules};
 use crate::options::{Policy, RunOptions, Virtio};
 
 const MODPROBE: &str = include_str!("../../../../payload/initramfs/modprobe");
@@ -19,8 +22,27 @@ const OTHER_FILE_SYSTEMS: [&str; 10] =
 const CPUFREQ: [&str; 5] =
     ["cpufreq_powersave", "cpufreq_userspace", "cpufreq_ondemand", "cpufreq_conservative", "cpufreq_dt"];
 
+/// A command or a script that has one of these words may want any module.
+const SIGNS: [&str; 4] = ["modprobe", "insmod", "modinfo", "/lib/modules"];
+/// With less memory than this, a shell goes without.
+const ROOM_FOR_ALL: u32 = 256 << 20;
+
+/// Whether the guest gets every module of the default kernel. They lengthen the boot, so it needs a reason: a shell,
+/// at which anything may be typed, or some sign of their use.
+pub(super) fn are_all_wanted(options: &RunOptions, has_ramdisk: bool, additions: &Additions) -> bool {
+    let guest = &options.guest;
+    let has_root =
+        has_ramdisk || guest.append.iter().flat_map(|text| text.split([' ', '"'])).any(|it| it.starts_with("root="));
+    let is_shell = guest.exec.is_none() && !has_root && guest.memory.is_none_or(|memory| memory >= ROOM_FOR_ALL);
+    let has_sign = |text: &str| SIGNS.iter().any(|sign| text.contains(sign));
+    let is_asked = guest.exec.as_ref().is_some_and(|command| has_sign(&command.to_string_lossy()))
+        || additions.scripts().any(has_sign)
+        || additions.has_program("modprobe");
+    guest.kernel.is_none() && (is_shell || is_asked)
+}
+
 /// Adds what loads the modules, and the modules too if the kernel is Debian's. Returns init's settings for them.
-pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool) -> Result<String> {
+pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool, has_all: bool) -> Result<String> {
     let guest = &options.guest;
     let disk = guest.disk.as_ref().map(|_| boards::of(options.system.board).disk);
     let (device, driver) = disk.map_or(("", &[][..]), |disk| (disk.device, disk.modules));
@@ -28,8 +50,13 @@ pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool
     if disk.is_some() || has_ramdisk {
         at_once.extend(COMMON_FILE_SYSTEMS);
         later.extend(OTHER_FILE_SYSTEMS);
+        later.push("overlay");
     }
-    at_once.extend(has_ramdisk.then_some("loop"));
+    at_once.extend((has_ramdisk || has_all).then_some("loop"));
+    if has_all {
+        at_once.push("squashfs");
+        archive.add("baton/modules/all", fs::read(linux::all_modules()?)?);
+    }
     if options.system.policy == Some(Policy::Cpufreq) {
         at_once.extend(CPUFREQ);
     }
@@ -49,7 +76,7 @@ pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool
                 for name in [&module.name].into_iter().chain(&module.aliases) {
                     index += &format!("{name} {}\n", module.load_order.join(" "));
                 }
-                archive.add(&format!("baton/modules/{}", module.name), module.content);
+                archive.add(format!("baton/modules/{}", module.name), module.content);
             }
         }
         archive.add("baton/modules/index", index);

@@ -1,72 +1,48 @@
-//! Puts a Debian package's programs in the initramfs, with just the shared libraries that they load.
+//! The files of Debian's packages, and a shell that finds their programs.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use object::LittleEndian as Le;
-use object::elf::{DT_NEEDED, SHT_DYNAMIC};
-use object::read::elf::{Dyn, ElfFile32, SectionHeader};
+use anyhow::Result;
 
-use super::archive::Archive;
-use crate::{Blame, apt, cache, refuse};
+use crate::apt::{self, LIBRARY_FOLDERS};
+use crate::archive::{Archive, Entry, Kind};
+use crate::debian;
 
-const PROGRAM_FOLDERS: [&str; 4] = ["bin", "sbin", "usr/bin", "usr/sbin"];
-/// No ELF header asks for these: the first loads the program, and glibc opens the second to cancel a thread.
-const IMPLIED_LIBRARIES: [&str; 2] = ["ld-linux-armhf.so.3", "libgcc_s.so.1"];
+/// Debian's static BusyBox runs its own `xz` whatever is on PATH, from its shell and from `env`, `time` and the like.
+/// Its dynamically linked one does not, so that is the shell wherever there are other programs to find.
+const SHELL: &str = "usr/lib/baton/busybox";
 
-pub(super) fn add(archive: &mut Archive, package: &str) -> Result<()> {
-    let own = apt::armhf(&[package]).blame(format!("--package {package}"))?;
-    let mut programs = Vec::new();
-    for folder in PROGRAM_FOLDERS.map(|folder| own.join(folder)).iter().filter(|folder| folder.is_dir()) {
-        programs.extend(cache::files_under(folder)?);
+/// All that installing `packages` makes, and the shell.
+pub(super) fn installed(packages: &[&str]) -> Result<Archive> {
+    let mut files = debian::installed(packages)?;
+    files.add(SHELL, fs::read(apt::armhf(&["busybox"])?.join("bin/busybox"))?);
+    files.insert(Path::new(SHELL).with_file_name("sh"), Entry::link("busybox"));
+    files.insert("tmp", Entry::folder(0o1777));
+    Ok(files)
+}
+
+/// Gives each library of `files` a link in `folder`, where a loader that is not Debian's looks for it.
+pub(super) fn link_libraries(files: &mut Archive, folder: &str) {
+    let is_library = |path: &Path| path.file_name().is_some_and(|name| name.to_string_lossy().contains(".so."));
+    let mut links = Vec::new();
+    for own in LIBRARY_FOLDERS.into_iter().filter(|own| own.ends_with("gnueabihf")) {
+        let libraries = files.under(own).map(|(path, _)| path).filter(|path| is_library(path));
+        let libraries = libraries.filter(|path| path.parent().is_some_and(|parent| parent.ends_with(own)));
+        links.extend(libraries.filter_map(|path| Some((Path::new(folder).join(path.file_name()?), path.to_owned()))));
     }
-    if programs.is_empty() {
-        refuse!("--package {package}: it holds no programs");
-    }
-
-    let all = apt::armhf_with_dependencies(&[package])?;
-    let mut wanted = Vec::from(IMPLIED_LIBRARIES.map(String::from));
-    for program in programs {
-        let Ok(content) = fs::read(resolve(&all, &all.join(program.strip_prefix(&own)?))) else { continue };
-        wanted.extend(libraries(&content));
-        archive.add(&format!("usr/local/bin/{}", program.file_name().unwrap_or_default().display()), content);
-    }
-
-    let (files, mut added) = (cache::files_under(&all)?, BTreeSet::new());
-    while let Some(name) = wanted.pop() {
-        let Some(file) = files.iter().find(|file| file.ends_with(&name)) else { continue };
-        if added.insert(name.clone()) {
-            let content = fs::read(resolve(&all, file)).with_context(|| format!("reading {name} for {package}"))?;
-            wanted.extend(libraries(&content));
-            archive.add(&format!("lib/{name}"), content);
+    for (link, library) in links {
+        if files.entry(&link).is_none() {
+            files.insert(link, Entry::link(Path::new("/").join(library)));
         }
     }
-    Ok(())
 }
 
-/// Follows links as the guest would, with `root` as its root.
-fn resolve(root: &Path, file: &Path) -> PathBuf {
-    let follow = |link: &PathBuf| {
-        let target = fs::read_link(link).ok()?;
-        Some(target.strip_prefix("/").map_or_else(|_| link.with_file_name(&target), |absolute| root.join(absolute)))
+/// The programs of the packages that were named, which are those that /usr/local/bin has links to.
+pub(super) fn named_programs(files: &Archive) -> Vec<PathBuf> {
+    let target = |(_, entry): (_, &Entry)| match &entry.kind {
+        Kind::Link(target) => Some(target.clone()),
+        _ => None,
     };
-    std::iter::successors(Some(file.to_owned()), follow).take(16).last().unwrap_or_default()
-}
-
-/// The libraries that a program names. A script or a static program names none.
-fn libraries(program: &[u8]) -> Vec<String> {
-    let read = || {
-        let elf = ElfFile32::<Le>::parse(program).ok()?;
-        let sections = elf.elf_section_table();
-        let (entries, names) =
-            sections.iter().find(|section| section.sh_type(Le) == SHT_DYNAMIC)?.dynamic(Le, program).ok()??;
-        let names = sections.strings(Le, program, names).ok()?;
-        let needed = entries.iter().filter(|entry| entry.tag32(Le) == Some(DT_NEEDED));
-        needed
-            .map(|entry| Some(String::from_utf8_lossy(entry.string(Le, names).ok()?).into_owned()))
-            .collect::<Option<_>>()
-    };
-    read().unwrap_or_default()
+    files.under("usr/local/bin").filter_map(target).collect()
 }

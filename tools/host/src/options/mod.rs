@@ -19,8 +19,10 @@ pub use crate::inputs::is_one_file;
 pub use devices::{DeviceOptions, Forward, Network};
 pub(crate) use devices::{FIRST_VNC_PORT, Virtio};
 pub use timing::ProfileFile;
-pub use values::{Cluster, Cores, GuestFile, LogLevel, Mode, Period, Policy, Target, Topology, board};
-use values::{address, assignment, memory, number, package, seconds};
+pub use values::{
+    Cluster, Cores, GuestFile, LogLevel, Mode, Period, Policy, Target, Topology, board, disk_size, package,
+};
+use values::{address, assignment, memory, number, seconds};
 
 /// Everything about a run.
 #[derive(Args, Clone, Debug)]
@@ -135,10 +137,10 @@ pub struct GuestOptions {
     /// Run a shell command, then power off and exit with its status
     #[arg(long, value_name = "COMMAND")]
     pub exec: Option<OsString>,
-    /// Put the programs of a Debian armhf package in the initramfs
-    #[arg(long = "package", value_name = "NAME", value_parser = package)]
+    /// Give the guest Debian's armhf packages, and all that they depend on
+    #[arg(long = "package", value_name = "NAME,…", value_parser = package, value_delimiter = ',')]
     pub packages: Vec<String>,
-    /// Put a file in the initramfs
+    /// Give the guest a file or a folder, and the libraries that its programs need
     #[arg(long = "file", value_name = "HOST=GUEST")]
     pub files: Vec<GuestFile>,
 }
@@ -156,7 +158,7 @@ pub struct EmulatorOptions {
     /// The parameters of modelled time; implies --timing [default: what `baton timing-profile` prints]
     #[arg(long, value_name = "FILE")]
     pub timing_profile: Option<ProfileFile>,
-    /// Seeds the junk in a core that comes out of reset
+    /// Seeds the junk in a core that comes out of reset, and Linux's random numbers in a run that repeats exactly
     #[arg(long, value_name = "N", default_value = "1", value_parser = number::<u64>)]
     pub seed: u64,
     /// Write an event trace, for `baton analyze`

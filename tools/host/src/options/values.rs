@@ -147,12 +147,12 @@ impl FromStr for Period {
     }
 }
 
-/// A file of the host's to put in the default initramfs.
+/// A file or a folder of the host's to put in the guest.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GuestFile {
     /// Where it is now.
     pub host: PathBuf,
-    /// Its absolute path in the guest.
+    /// Its absolute path in the guest. If that ends in `/`, a file goes inside it under its own name.
     pub guest: String,
 }
 
@@ -160,13 +160,12 @@ impl FromStr for GuestFile {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let is_plain = |guest: &str| guest.split_terminator('/').all(|part| !["", ".", ".."].contains(&part));
         match text.rsplit_once("=/") {
-            Some((host, guest))
-                if !host.is_empty() && guest.split('/').all(|part| !["", ".", ".."].contains(&part)) =>
-            {
+            Some((host, guest)) if !host.is_empty() && is_plain(guest) => {
                 Ok(Self { host: host.into(), guest: format!("/{guest}") })
             }
-            _ => Err("expected HOST=GUEST, where GUEST is the absolute path of a file, such as ./probe=/bin/probe"),
+            _ => Err("expected HOST=GUEST, where GUEST is an absolute path, such as ./probe=/bin/probe"),
         }
     }
 }
@@ -183,8 +182,8 @@ pub(super) fn address(text: &str) -> Result<u32, &'static str> {
     Some(number(text)?).filter(|address| address % 4 == 0).ok_or("expected a multiple of 4")
 }
 
-/// A size such as `512M` or `1GiB`, in bytes. A bare number is in MiB, as for QEMU.
-pub(super) fn memory(text: &str) -> Result<u32, String> {
+/// A size such as `512M` or `1GiB`, in MiB, or else not a number. A bare number is in MiB, as for QEMU.
+fn mebibytes(text: &str) -> f64 {
     let (amount, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let mebibytes_per_unit = match unit.to_lowercase().as_str() {
         "k" | "kb" | "kib" => 1.0 / 1024.0,
@@ -192,7 +191,19 @@ pub(super) fn memory(text: &str) -> Result<u32, String> {
         "g" | "gb" | "gib" => 1024.0,
         _ => f64::NAN,
     };
-    let mebibytes = amount.trim().parse().unwrap_or(f64::NAN) * mebibytes_per_unit;
+    amount.trim().parse().unwrap_or(f64::NAN) * mebibytes_per_unit
+}
+
+/// Reads the size of a disk, in bytes.
+pub fn disk_size(text: &str) -> Result<u64, &'static str> {
+    const MOST: f64 = (1 << 20) as f64;
+    let size = Some(mebibytes(text)).filter(|size| (1.0..=MOST).contains(size) && size.fract() == 0.0);
+    size.map(|size| (size as u64) << 20).ok_or("expected a whole number of MiB up to 1024G, such as 512M or 4G")
+}
+
+/// The size of the guest's RAM, in bytes.
+pub(super) fn memory(text: &str) -> Result<u32, String> {
+    let mebibytes = mebibytes(text);
     let most = MAX_GUEST_RAM >> 20;
     if mebibytes > most.into() {
         Err(format!("the most is {most}M, which is 2 GiB less the firmware"))
@@ -218,8 +229,8 @@ pub(super) fn assignment<T: for<'a> From<&'a str>>(text: &str) -> Result<(String
     }
 }
 
-/// A Debian package's name, which apt could not take for an option or a pattern.
-pub(super) fn package(text: &str) -> Result<String, &'static str> {
+/// Reads a Debian package's name, which apt could not take for an option or a pattern.
+pub fn package(text: &str) -> Result<String, &'static str> {
     let plain = |character: char| character.is_ascii_lowercase() || character.is_ascii_digit();
     let valid = text.starts_with(plain) && text.chars().all(|character| plain(character) || "+-.".contains(character));
     valid.then(|| text.to_owned()).ok_or("expected the name of a Debian package")
@@ -267,7 +278,8 @@ mod tests {
     #[test]
     fn a_guest_file_needs_an_absolute_destination() {
         assert_eq!("a=b=/bin/c".parse(), Ok(GuestFile { host: "a=b".into(), guest: "/bin/c".into() }));
-        for bad in ["a", "a=b", "=/b", "a=/", "a=/b/../c"] {
+        assert_eq!("a=/".parse(), Ok(GuestFile { host: "a".into(), guest: "/".into() }));
+        for bad in ["a", "a=b", "=/b", "a=//", "a=/b/../c"] {
             assert!(bad.parse::<GuestFile>().is_err(), "{bad}");
         }
     }

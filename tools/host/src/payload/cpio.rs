@@ -1,7 +1,7 @@
 //! Walks through `newc` cpio archives.
 
 use std::collections::BTreeSet;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
@@ -38,6 +38,13 @@ pub(crate) fn links(archives: &[u8]) -> Result<BTreeSet<PathBuf>> {
         };
     })?;
     Ok(links)
+}
+
+/// The last part of each path in `archives`.
+pub(crate) fn names(archives: &[u8]) -> Result<BTreeSet<OsString>> {
+    let mut names = BTreeSet::new();
+    walk(archives, &mut |path, _| names.extend(Path::new(OsStr::from_bytes(path)).file_name().map(OsStr::to_owned)))?;
+    Ok(names)
 }
 
 /// Shows `visit` the name and the mode of each entry, and returns where the last archive's padding ends.

@@ -29,7 +29,7 @@ use crate::options::{GuestOptions, RunOptions};
 use crate::{Blame, boards, refuse, tree};
 use bios::Bios;
 use bytes::MIB;
-pub(crate) use cpio::{is_cpio, links};
+pub(crate) use cpio::{is_cpio, links, names};
 pub(crate) use file::load;
 use file::open;
 pub(crate) use initrd::bootconfig_start;
@@ -67,7 +67,7 @@ impl Payload {
             disk::check(path, guest.keep_writes).blame(path.display())?;
         }
         guest.u_boot.as_deref().map(read_u_boot).transpose()?;
-        for file in &guest.files {
+        for file in guest.files.iter().filter(|file| !file.host.is_dir()) {
             open(&file.host).blame(file.host.display())?;
         }
 

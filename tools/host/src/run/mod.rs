@@ -38,7 +38,7 @@ use crate::report::Core;
 use crate::scratch::Scratch;
 use crate::swap::control::Control;
 use crate::swap::watch::Watched;
-use crate::{Report, boards, machine, refuse, signals};
+use crate::{Report, boards, machine, refuse, signals, tree};
 pub use end::End;
 use monitor::Monitor;
 use probe::Probe;
@@ -135,7 +135,8 @@ fn run(options: &RunOptions, semihosting: bool, input: Input, sink: &mut dyn Sin
     // The crates are looked at before they are built, so that no edit falls in between.
     let crates = options.system.crates().filter(|_| options.emulator.watch);
     let watched = Vec::from_iter(crates.map(|(service, folder)| Watched::new(service, folder)));
-    let (image, guest) = Image::with_guest(options, input).map_err(|error| missing::with_the_rest(error, options))?;
+    let built = Image::with_guest(options, input, Some(tree::seed(options)?));
+    let (image, guest) = built.map_err(|error| missing::with_the_rest(error, options))?;
     let emulator = machine::of(options.system.board).emulator()?;
 
     let keep = env::var_os("BATON_KEEP").is_some();

@@ -7,6 +7,7 @@ mod devices;
 mod fit;
 pub(crate) mod flat;
 mod references;
+mod seed;
 pub(crate) mod source;
 pub(crate) mod virtio;
 
@@ -22,6 +23,7 @@ use dtoolkit::{Node, Property, ToPropertyValue};
 
 use crate::options::RunOptions;
 pub(crate) use cpufreq::Clocks;
+pub(crate) use seed::{Seed, seed};
 
 /// How every flattened tree starts.
 pub(crate) const MAGIC: &[u8] = b"\xd0\x0d\xfe\xed";
@@ -98,16 +100,18 @@ fn has_compatible(node: &DeviceTreeNode, wanted: &str) -> bool {
 
 /// The flattened tree for a run, from the user's if there is one.
 pub fn build(given: Option<Tree>, options: &RunOptions, boot: &Boot) -> Vec<u8> {
-    build_with(given, options, boot, None, &[])
+    build_with(given, options, boot, None, &[], None)
 }
 
-/// The same, with a clock for each CPU if it is to have one, and with a PMU if each has an interrupt for `overflows`.
+/// The same, with a clock for each CPU if it is to have one, with a PMU if each has an interrupt for `overflows`, and
+/// with any `seed` for Linux's random numbers.
 pub(crate) fn build_with(
     given: Option<Tree>,
     options: &RunOptions,
     boot: &Boot,
     clocks: Option<&Clocks>,
     overflows: &[u8],
+    seed: Option<Seed>,
 ) -> Vec<u8> {
     let system = &options.system;
     let mut tree = given.unwrap_or_else(|| devices::describe(system.board, &boot.hardware));
@@ -134,6 +138,9 @@ pub(crate) fn build_with(
         if !boot.initrd.is_empty() {
             chosen = chosen.with(name, address);
         }
+    }
+    if let Some(seed) = seed {
+        chosen = chosen.with("rng-seed", seed.to_vec());
     }
     root.add_child(chosen);
     clocks.inspect(|clocks| clocks.describe(&mut tree));
