@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use baton_host::progress::Step;
 use baton_host::scratch::Scratch;
 use baton_host::toolchain::host_cargo;
-use baton_host::{Blame, emulator, firmware, sources};
+use baton_host::{Blame, boards, emulator, firmware, sources};
 
 /// What the archive takes from the top of the source tree.
 const DOCUMENTS: [&str; 4] = ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "docs"];
@@ -35,7 +35,7 @@ pub fn run(args: &DistArgs) -> Result<()> {
     cargo.args(["--release", "--package", "baton"]).env("CARGO_TARGET_DIR", &target).current_dir(&root);
     Step::start("Building baton for release").run(&mut cargo)?;
     copy_into(&target.join("release/baton"), &top.join("bin"))?;
-    for ready_made in firmware::for_every_board()?.iter().chain([&emulator::cache_model()?]) {
+    for ready_made in boards::every_program()?.iter().chain([&emulator::cache_model()?]) {
         copy_into(ready_made, &top.join(sources::PREBUILT_FOLDER))?;
     }
 

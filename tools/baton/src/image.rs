@@ -4,10 +4,8 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use baton_hal::board::ORANGEPI_PC;
 use baton_host::image::{Image, Input};
-use baton_host::options::{GuestOptions, SystemOptions};
-use baton_host::{RunOptions, card};
+use baton_host::options::{GuestOptions, SystemOptions, by_board};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,7 +18,7 @@ Examples:
 pub struct ImageArgs {
     /// Where to write the ELF, or the SD card of orangepi-pc, which is sd.img by default
     #[arg(short, long, value_name = "FILE", default_value = "baton.elf")]
-    #[arg(default_value_if("board", ORANGEPI_PC.name, "sd.img"))]
+    #[arg(default_value_ifs = by_board(|board| board.image_name().into()))]
     output: PathBuf,
     /// Also write the guest's device tree, as a start for one of your own
     #[arg(long, value_name = "FILE")]
@@ -33,18 +31,15 @@ pub struct ImageArgs {
 
 /// Builds and writes the image.
 pub fn run(args: ImageArgs) -> Result<()> {
-    let options = RunOptions { system: args.system, guest: args.guest, ..RunOptions::default() };
-    options.check_outputs(args.dump_dtb.iter().chain([&args.output]))?;
-    let image = Image::build(&options, Input::Terminal { rows: 24, columns: 80 })?;
-    if card::is_needed(&options) {
-        card::write(&options, &image, &args.output)?;
-        if options.guest.u_boot.is_none() {
-            eprintln!(
-                "baton: this U-Boot has the NanoPi NEO's DRAM settings; for a real board, pass its own as --u-boot"
-            );
-        }
-    } else {
-        image.write(&args.output)?;
+    let mut request = args.system.request();
+    request.guest = (&args.guest).into();
+    request.outputs.extend(args.dump_dtb.iter().chain([&args.output]).cloned());
+    let plan = request.resolve()?;
+    plan.warn();
+    let image = Image::of(&plan, Input::Terminal { rows: 24, columns: 80 })?;
+    image.store(&plan, &args.output)?;
+    if let Some(caveat) = plan.caveat() {
+        eprintln!("baton: {caveat}");
     }
     if let Some(path) = &args.dump_dtb {
         fs::write(path, &image.tree).with_context(|| format!("writing {}", path.display()))?;

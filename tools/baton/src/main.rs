@@ -83,7 +83,11 @@ enum Command {
 
 fn dispatch(command: Command) -> Result<ExitCode> {
     match command {
-        Command::Run(args) => return Ok(run::with_args(&args)?.status().into()),
+        Command::Run(args) => {
+            let plan = args.request()?.resolve()?;
+            plan.warn();
+            return Ok(run::in_foreground(&plan)?.status().into());
+        }
         Command::Setup(args) => setup::run(&args)?,
         Command::Image(args) => image::run(*args)?,
         Command::Disk(command) => disk::run(&command)?,

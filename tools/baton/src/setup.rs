@@ -1,16 +1,15 @@
 //! `baton setup`: does ahead of time what the first `baton run` would.
 
 use anyhow::Result;
-use baton_hal::board::{BOARDS, Board};
-use baton_host::image::{Image, Input};
-use baton_host::{RunOptions, card, machine, options};
+use baton_host::boards::{self, HostBoard};
+use baton_host::{Request, image, options};
 
 /// The options of `baton setup`.
 #[derive(clap::Args)]
 pub struct SetupArgs {
     /// The board to set up for
-    #[arg(long, default_value = BOARDS[0].name, value_parser = options::board())]
-    board: &'static Board,
+    #[arg(long, default_value = boards::DEFAULT.name(), value_parser = options::host_board())]
+    board: HostBoard,
     /// Also install what `baton test` needs
     #[arg(long)]
     tests: bool,
@@ -27,11 +26,6 @@ pub fn run(args: &SetupArgs) -> Result<()> {
 }
 
 /// Makes sure that a default run on `board` has nothing left to wait for.
-pub fn prepare(board: &'static Board) -> Result<()> {
-    let options = RunOptions::parse(["--board", board.name])?;
-    Image::build(&options, Input::None)?;
-    if card::is_needed(&options) {
-        card::u_boot(&options)?;
-    }
-    machine::of(board).emulator().map(drop)
+pub fn prepare(board: HostBoard) -> Result<()> {
+    image::prepare(&Request::on(board).resolve()?)
 }

@@ -4,10 +4,8 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
-use baton_hal::board::BOARDS;
-use baton_host::image::{Image, Input};
 use baton_host::toolchain::{Toolchain, host_cargo};
-use baton_host::{RunOptions, apt, emulator, firmware, sources};
+use baton_host::{Request, apt, boards, emulator, firmware, image, sources};
 use clap::ValueEnum;
 
 /// The programs that tests run, and their Debian packages.
@@ -96,10 +94,12 @@ pub fn run(args: &TestArgs) -> Result<()> {
 pub fn prepare() -> Result<()> {
     let missing = TOOLS.iter().filter(|(program, _)| apt::which(program).is_none());
     apt::install(&missing.map(|&(_, package)| package).collect::<Vec<_>>())?;
-    BOARDS.into_iter().try_for_each(crate::setup::prepare)?;
+    boards::ALL.iter().copied().try_for_each(crate::setup::prepare)?;
     apt::armhf(&["debian-installer-12-netboot-armhf"])?;
     for packages in GUEST_PACKAGES {
-        Image::build(&RunOptions::parse(["--package", packages])?, Input::None)?;
+        let mut request = Request::default();
+        request.guest.packages.extend(packages.split(',').map(String::from));
+        image::prepare(&request.resolve()?)?;
     }
     emulator::cache_model().map(drop)
 }

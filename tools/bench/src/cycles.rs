@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::fs;
 
 use anyhow::Result;
-use baton_host::options::ProfileFile;
 use baton_host::scratch::Scratch;
+use baton_host::settings::{Period, ProfileFile};
 use baton_lab::batch;
 use serde::Serialize;
 
 use crate::CLUSTERS;
 use crate::meter::{Cost, Log};
-use crate::rig::{Host, LOCKSTEP, Rig, TIMED};
+use crate::rig::{self, Host, Rig, Tuning};
 use crate::switches::{self, Move};
 use crate::traps::{self, Operation, ROUNDS};
 
@@ -62,20 +62,21 @@ fn with_instructions_fixed() -> Result<ProfileFile> {
 }
 
 fn traps(rig: &Rig, title: &str, assumed: u32, profile: Option<&ProfileFile>) -> Result<Traps> {
-    let words = format!("{TIMED} --model assumed={assumed}");
+    let mut request = rig::request().timed();
+    request.emulation.set("assumed", assumed);
+    request.emulation.profile = profile.cloned().unwrap_or_default();
     let on = |host: Host| {
         batch::each_of(&format!("{title}, {host:?}"), CLUSTERS, |&cluster| {
-            let mut options = traps::options(rig, host, cluster, &words)?;
-            options.emulator.timing_profile = profile.cloned();
-            Ok(traps::Run::record(rig, options)?.each(|log, span| log.cost(&[span]).per(ROUNDS).cycles))
+            let request = traps::request(rig, host, cluster, request.clone())?;
+            Ok(traps::Run::record(rig, request)?.each(|log, span| log.cost(&[span]).per(ROUNDS).cycles))
         })
     };
     Ok(Traps { baton: on(Host::Baton)?, xen: on(Host::Xen)?, native: on(Host::Native)? })
 }
 
 fn blackout(rig: &Rig) -> Result<[[u64; 2]; 2]> {
-    let words = format!("--cores 1+1 --switch-every {PERIOD} {TIMED} {LOCKSTEP}");
-    let (log, _) = Log::record(rig.payload_options(&words, &switches::busy_for(PERIOD))?, &[rig.hand_over])?;
+    let request = rig::request().cores(1).period(Period::Ticks(PERIOD)).timed().lockstep();
+    let (log, _) = Log::record(rig.with_payload(request, &switches::busy_for(PERIOD)), &[rig.hand_over])?;
     let moves = switches::costliest_by(&log, rig.hand_over, Move::blackout, |cost: Cost| cost.cycles)?;
     Ok(moves.map(|found| found.blackout().map(|span| log.cost(&[span]).cycles)))
 }

@@ -6,15 +6,16 @@
 use std::io::BufRead;
 
 use anyhow::{Context, Result, ensure};
-use baton_host::RunOptions;
+use baton_host::Request;
+use baton_host::settings::{LogLevel, Period};
 use baton_lab::batch;
 use serde::Serialize;
 
 use crate::meter::{self, Event, Kind, Log, Mark, Span};
 use crate::peers::xen;
-use crate::rig::{Host, LOCKSTEP, Path, Rig};
+use crate::rig::{self, Host, Path, Rig, Tuning};
 
-const VCPUS: u32 = 4;
+const VCPUS: u8 = 4;
 /// The mean ticks between two switches. Some intervals are shorter than a cluster's flush, and some longer.
 const PERIOD: u32 = 400_000;
 /// How long each vCPU is measured for, and each case that is left out.
@@ -36,14 +37,13 @@ pub(crate) enum Case {
 impl Case {
     const LEFT_OUT: [Self; 4] = [Self::OwnTrap, Self::OwnCpuOn, Self::OwnSweep, Self::LogLine];
 
-    /// The words for `baton run`, and for the payload.
-    fn words(self) -> (&'static str, &'static str) {
+    /// What the payload is told.
+    fn argument(self) -> &'static str {
         match self {
-            Self::Plain => ("", ""),
-            Self::OwnTrap => ("", "own=traps"),
-            Self::OwnCpuOn => ("", "own=cpu-on"),
-            Self::OwnSweep => ("", "own=sweep"),
-            Self::LogLine => ("--log-level debug", ""),
+            Self::Plain | Self::LogLine => "",
+            Self::OwnTrap => "own=traps",
+            Self::OwnCpuOn => "own=cpu-on",
+            Self::OwnSweep => "own=sweep",
         }
     }
 }
@@ -72,7 +72,7 @@ pub(crate) fn worst(runs: &[Samples]) -> Option<&Samples> {
 
 /// A run for each vCPU.
 pub(crate) fn on_each_vcpu(rig: &Rig, host: Host) -> Result<Vec<Samples>> {
-    let vcpus = Vec::from_iter(0..VCPUS);
+    let vcpus = Vec::from_iter(0..VCPUS.into());
     let mut runs = batch::each(&format!("Delay, {host:?}"), &vcpus, |&vcpu| run(rig, host, Case::Plain, vcpu, false))?;
     // Logging each block is slow, so only the worst run is repeated with it.
     if let (Some(vcpu), Host::Baton, true) = (worst(&runs).map(|run| run.vcpu), host, rig.profiles) {
@@ -86,22 +86,25 @@ pub(crate) fn left_out(rig: &Rig) -> Result<Vec<Samples>> {
     batch::each("Delay, other cases", &Case::LEFT_OUT, |&case| run(rig, Host::Baton, case, 0, rig.profiles))
 }
 
-fn options(rig: &Rig, host: Host, case: Case, vcpu: u32) -> Result<RunOptions> {
-    let (words, arguments) = case.words();
-    let words = format!("--cores {VCPUS}+{VCPUS} {LOCKSTEP} {words}");
-    let arguments = format!("mode=delay units=all cpu={vcpu} ticks={TICKS} {arguments}");
-    match host {
+fn request(rig: &Rig, host: Host, case: Case, vcpu: u32) -> Result<Request> {
+    let mut request = rig::request().cores(VCPUS).lockstep();
+    let arguments = format!("mode=delay units=all cpu={vcpu} ticks={TICKS} {}", case.argument());
+    if let Host::Xen = host {
         // Xen's CPU_ON neither waits for the vCPU to have left its core, nor empties its list registers.
-        Host::Xen => xen::options(rig, &words, &format!("{arguments} hotplug=gentle")),
-        _ => rig.payload_options(&format!("{words} --switch-every {PERIOD} --switch-jitter {}", vcpu + 1), &arguments),
+        return xen::with_payload(rig, request, &format!("{arguments} hotplug=gentle"));
     }
+    request.firmware.jitter = Some(vcpu + 1);
+    if case == Case::LogLine {
+        request.firmware.log_level = LogLevel::Debug;
+    }
+    Ok(rig.with_payload(request.period(Period::Ticks(PERIOD)), &arguments))
 }
 
 fn run(rig: &Rig, host: Host, case: Case, vcpu: u32, profiled: bool) -> Result<Samples> {
-    let (options, taken) = (options(rig, host, case, vcpu)?, rig.payload.mark("bench_timer_taken")?);
+    let (request, taken) = (request(rig, host, case, vcpu)?, rig.payload.mark("bench_timer_taken")?);
     let hand_over = matches!(host, Host::Baton).then_some(rig.hand_over);
     let marks = Vec::from_iter(hand_over.into_iter().chain([taken]));
-    let (log, outcome) = meter::record(if profiled { rig.profiled(options) } else { options }, &marks)?;
+    let (log, outcome) = meter::record(if profiled { rig.profiled(request) } else { request }, &marks)?;
 
     let hotplugs = outcome.console.split_once("hotplugs=").and_then(|(_, rest)| rest.split_whitespace().next());
     let hotplugs = hotplugs.with_context(|| format!("the payload did not finish:\n{}", outcome.console))?.parse()?;

@@ -1,11 +1,12 @@
 //! Whether a switch gets dearer with the number of switches before it, or with the guest's memory.
 
 use anyhow::{Context, Result};
+use baton_host::settings::Period;
 use baton_lab::batch;
 use serde::Serialize;
 
 use crate::meter::Log;
-use crate::rig::Rig;
+use crate::rig::{self, Rig, Tuning};
 use crate::switches::Move;
 
 const PERIOD: u32 = 1_000_000;
@@ -24,9 +25,10 @@ pub(crate) struct Growth {
 
 pub(crate) fn measure(rig: &Rig) -> Result<Vec<Growth>> {
     batch::each("Growth", &CASES, |&(switches, mebibytes)| {
-        let words = format!("--cores 1+1 --switch-every {PERIOD} --memory {mebibytes}M");
+        let mut request = rig::request().cores(1).period(Period::Ticks(PERIOD));
+        request.guest.memory = Some(mebibytes << 20);
         let arguments = format!("mode=busy units=all ticks={}", PERIOD * switches + PERIOD / 2);
-        let (log, outcome) = Log::record(rig.payload_options(&words, &arguments)?, &[rig.hand_over])?;
+        let (log, outcome) = Log::record(rig.with_payload(request, &arguments), &[rig.hand_over])?;
         let moves = Move::all(&log, rig.hand_over);
         let blackout = moves.iter().map(|found| log.cost(&found.blackout()).instructions()).max();
         let phases = moves.iter().filter_map(|found| found.phases(&log));

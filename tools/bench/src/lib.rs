@@ -23,7 +23,8 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use baton_host::{Cluster, RunOptions};
+use baton_host::Cluster;
+use baton_host::inputs::Inputs;
 use clap::ValueEnum;
 use serde::Serialize;
 
@@ -140,7 +141,7 @@ impl BenchArgs {
 
 /// Runs `baton bench`. A missed target is reported, and is not an error.
 pub fn run(args: BenchArgs) -> Result<()> {
-    RunOptions::default().check_outputs(args.json.iter().flatten())?;
+    Inputs::default().check_outputs(args.json.iter().flatten())?;
     let rig = Rig::build(args.profile)?;
     let figures = args.measure(&rig);
     let figures = rig.check_unchanged().and(figures)?;

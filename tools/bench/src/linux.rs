@@ -93,18 +93,19 @@ pub(crate) struct Shares {
 }
 
 pub(crate) fn shares(rig: &Rig) -> Result<Shares> {
-    let loaded = |runs| ("--package stress-ng", batch::gated(WORKLOAD, runs));
-    let runs = [loaded(true), loaded(false), ("", "true".to_owned())];
-    let [with, without, boot] = batch::each_of("Linux", runs, |(words, command)| {
-        let mut options = rig::options(words)?;
-        options.guest.exec = Some(command.into());
+    let loaded = |runs| (Some("stress-ng"), batch::gated(WORKLOAD, runs));
+    let runs = [loaded(true), loaded(false), (None, "true".to_owned())];
+    let [with, without, boot] = batch::each_of("Linux", runs, |(package, command)| {
+        let mut request = rig::request();
+        request.guest.packages.extend(package.map(String::from));
+        request.guest.exec = Some(command.into());
         // Named, the kernel unpacks itself and tests its ciphers, as it would on a board.
-        options.guest.kernel = Some(baton_host::linux::kernel()?);
+        request.guest.kernel = Some(baton_host::linux::kernel()?);
         // Its generator of random numbers starts empty, as on a board, where no seed comes with the image.
-        options.guest.append.push("random.trust_bootloader=off".to_owned());
+        request.guest.append.push("random.trust_bootloader=off".to_owned());
         let init = baton_host::sources::root()?.join("tools/bench/init");
-        options.guest.files.push(baton_host::GuestFile { host: init, guest: "/init".to_owned() });
-        Share::read(meter::record(options, &[rig.hand_over])?.0, rig.hand_over)
+        request.guest.files.push(baton_host::GuestFile { host: init, guest: "/init".to_owned() });
+        Share::read(meter::record(request, &[rig.hand_over])?.0, rig.hand_over)
     })?;
     Ok(Shares { boot, workload: with.less(&without) })
 }

@@ -7,7 +7,8 @@ use std::ops::{Add, Sub};
 
 use anyhow::{Context, Result, ensure};
 use baton_host::scratch::Scratch;
-use baton_host::{Outcome, RunOptions};
+use baton_host::settings::Clock;
+use baton_host::{Outcome, Request};
 use baton_lab::batch;
 use serde::{Deserialize, Serialize};
 
@@ -179,20 +180,22 @@ impl Cores {
 }
 
 /// Runs a guest deterministically, and logs `marks`, each entry to and exit from the guest, and each reset.
-pub(crate) fn record(mut options: RunOptions, marks: &[Mark]) -> Result<(BufReader<File>, Outcome)> {
-    let file = attach(&mut options, marks)?;
-    let outcome = batch::run_cleanly(&options)?;
+pub(crate) fn record(mut request: Request, marks: &[Mark]) -> Result<(BufReader<File>, Outcome)> {
+    let file = attach(&mut request, marks)?;
+    let outcome = batch::run(&request)?;
     Ok((BufReader::new(File::open(&file)?), outcome))
 }
 
-/// Makes `options` those of such a run, and gives the file that it will log to.
-pub(crate) fn attach(options: &mut RunOptions, marks: &[Mark]) -> Result<Scratch> {
+/// Makes `request` that of such a run, and gives the file that it will log to.
+pub(crate) fn attach(request: &mut Request, marks: &[Mark]) -> Result<Scratch> {
     let file = Scratch::file()?;
     let path = file.to_str().context("the temporary folder's name is not UTF-8")?;
     let marks: Vec<_> = marks.iter().map(|mark| format!("{:#x}", mark.address)).collect();
     let properties = [("meter", path), ("meter-events", "1"), ("marks", &marks.join(":"))];
-    options.emulator.model.extend(properties.map(|(key, value)| (key.to_owned(), value.to_owned())));
-    options.emulator.deterministic = !options.emulator.is_timed();
+    request.emulation.model.extend(properties.map(|(key, value)| (key.to_owned(), value.to_owned())));
+    if !request.emulation.is_timed() {
+        request.emulation.clock = Clock::Instructions;
+    }
     Ok(file)
 }
 
@@ -220,8 +223,8 @@ pub(crate) struct Log {
 
 impl Log {
     /// As [`record`], and reads the log.
-    pub(crate) fn record(options: RunOptions, marks: &[Mark]) -> Result<(Self, Outcome)> {
-        let (log, outcome) = record(options, marks)?;
+    pub(crate) fn record(request: Request, marks: &[Mark]) -> Result<(Self, Outcome)> {
+        let (log, outcome) = record(request, marks)?;
         Ok((Self::read(log)?, outcome))
     }
 

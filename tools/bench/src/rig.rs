@@ -2,23 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use baton_host::{Refusal, RunOptions, firmware};
-use baton_system::{Program, System};
+use baton_host::settings::{Clock, Period};
+use baton_host::{Cores, Mode, Request, firmware};
+use baton_system::Program;
 use serde::Serialize;
 
 use crate::meter::{Cost, Kind, Level, Log, Mark, Span};
 use crate::symbols::Symbols;
 
 /// Far more than any run needs, even on a busy host.
-const TIMEOUT_SECONDS: u64 = 1200;
-
-/// Cores take turns an instruction at a time. One that waits for a lock is then charged for all of its wait, and none
-/// is charged for another's catching up.
-pub(crate) const LOCKSTEP: &str = "--model quantum=1";
-/// Modelled time, with a price on instruction misses too, for every run that counts cycles.
-pub(crate) const TIMED: &str = "--timing --model fetches=2";
+const TIMEOUT: Duration = Duration::from_secs(1200);
 
 /// What the payload runs on.
 #[derive(Clone, Copy, Debug)]
@@ -48,9 +44,53 @@ pub(crate) struct Rig {
     programs: Vec<Program>,
 }
 
-/// The options of `baton run` with these words, and a timeout.
-pub(crate) fn options(words: &str) -> Result<RunOptions> {
-    RunOptions::parse(format!("--timeout {TIMEOUT_SECONDS} {words}").split_whitespace())
+/// The default run, with a timeout.
+pub(crate) fn request() -> Request {
+    let mut request = Request::default();
+    request.supervision.timeout = Some(TIMEOUT);
+    request
+}
+
+/// The changes that the benchmark makes to a run.
+pub(crate) trait Tuning {
+    /// So many cores in each cluster.
+    fn cores(self, count: u8) -> Self;
+    fn period(self, period: Period) -> Self;
+    /// No hypervisor.
+    fn native(self) -> Self;
+    /// Cores take turns an instruction at a time. One that waits for a lock is then charged for all of its wait, and
+    /// none is charged for another's catching up.
+    fn lockstep(self) -> Self;
+    /// Modelled time, with a price on instruction misses too, for every run that counts cycles.
+    fn timed(self) -> Self;
+}
+
+impl Tuning for Request {
+    fn cores(mut self, count: u8) -> Self {
+        self.cpus.cores = Cores { big: count, little: count };
+        self
+    }
+
+    fn period(mut self, period: Period) -> Self {
+        self.firmware.period = period;
+        self
+    }
+
+    fn native(mut self) -> Self {
+        self.cpus.mode = Mode::Native;
+        self
+    }
+
+    fn lockstep(mut self) -> Self {
+        self.emulation.set("quantum", 1);
+        self
+    }
+
+    fn timed(mut self) -> Self {
+        self.emulation.clock = Clock::Modelled;
+        self.emulation.set("fetches", 2);
+        self
+    }
 }
 
 fn level_of(program: &Program) -> Level {
@@ -63,8 +103,7 @@ fn level_of(program: &Program) -> Level {
 
 impl Rig {
     pub(crate) fn build(profiles: bool) -> Result<Self> {
-        let system = System::open(None, RunOptions::default().system.board).map_err(Refusal::of)?;
-        let programs = firmware::programs(&system)?;
+        let programs = firmware::programs(request().resolve()?.system())?;
         let kernel = programs.iter().find(|program| level_of(program) == Level::Hyp).context("there is no kernel")?;
         let kernel = Symbols::open(&kernel.path, Level::Hyp)?;
         let payload = Symbols::open(&firmware::example("baton-bare", "bench")?, Level::Guest)?;
@@ -83,18 +122,17 @@ impl Rig {
         self.programs.iter().map(|program| &program.path).chain([&self.payload.path])
     }
 
-    /// The options that run the payload with the command line `arguments`.
-    pub(crate) fn payload_options(&self, words: &str, arguments: &str) -> Result<RunOptions> {
-        let mut options = options(words)?;
-        options.guest.kernel = Some(self.payload.path.clone());
-        options.guest.append.push(arguments.to_owned());
-        Ok(options)
+    /// Makes `request` run the payload, with the command line `arguments`.
+    pub(crate) fn with_payload(&self, mut request: Request, arguments: &str) -> Request {
+        request.guest.kernel = Some(self.payload.path.clone());
+        request.guest.append.push(arguments.to_owned());
+        request
     }
 
     /// Adds what [`Rig::path`] needs to make a profile, if one is wanted.
-    pub(crate) fn profiled(&self, mut options: RunOptions) -> RunOptions {
-        options.emulator.model.extend(self.profiles.then(|| ("meter-blocks".to_owned(), "1".to_owned())));
-        options
+    pub(crate) fn profiled(&self, mut request: Request) -> Request {
+        request.emulation.model.extend(self.profiles.then(|| ("meter-blocks".to_owned(), "1".to_owned())));
+        request
     }
 
     /// The cost of one round, where `spans` cover so many.

@@ -6,21 +6,22 @@ use std::ops::ControlFlow;
 
 use anyhow::{Context, Result};
 use baton_host::run::{self, Notice};
+use baton_host::settings::Period;
 use baton_lab::swaps::Swapper;
 
 use crate::meter::{self, Event, Kind};
-use crate::rig::Rig;
+use crate::rig::{self, Rig, Tuning};
 
 /// The second uses the other bank, and the third uses one again.
 const ROUNDS: u32 = 3;
 
 /// In instructions. When the bytes arrive depends on the host, so it varies a little.
 pub(crate) fn measure(rig: &Rig) -> Result<u64> {
-    let mut options = rig.payload_options("--cores 1+1 --switch-every never", "mode=endless")?;
-    let mut swapper = Swapper::new(&mut options, ROUNDS)?;
-    let file = meter::attach(&mut options, &[])?;
+    let mut request = rig.with_payload(rig::request().cores(1).period(Period::Never), "mode=endless");
+    let mut swapper = Swapper::attach(&mut request, ROUNDS)?;
+    let file = meter::attach(&mut request, &[])?;
     let mut swapped = None;
-    run::steer(&options, &mut |notice| {
+    run::steered(&request.resolve()?, &mut |notice| {
         if let Notice::Tick(_) = notice {
             swapped = swapped.take().or_else(|| swapper.poll());
         }

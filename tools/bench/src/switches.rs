@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
+use baton_host::settings::Period;
 use baton_lab::batch;
 use serde::Serialize;
 
 use crate::meter::{Cost, Kind, Log, Mark, Measure, Span};
-use crate::rig::{LOCKSTEP, Path, Rig};
+use crate::rig::{self, Path, Rig, Tuning};
 
 /// Two switches in each direction.
 const SWITCHES: u32 = 4;
@@ -93,7 +94,7 @@ pub(crate) struct Switches {
 
 #[derive(Clone, Copy)]
 enum Scenario {
-    Timer { cores: u32 },
+    Timer { cores: u8 },
     Request,
 }
 
@@ -103,18 +104,18 @@ pub(crate) fn measure(rig: &Rig) -> Result<Switches> {
         (Mark { address: vectors.address + HYP_TRAP, ..vectors }, rig.kernel.mark("mark_service_entry")?);
     let scenarios = [Scenario::Timer { cores: 4 }, Scenario::Timer { cores: 1 }, Scenario::Request];
     let [four, one, request] = batch::each_of("Switches", scenarios, |&scenario| {
-        let (words, arguments) = match scenario {
+        let (cores, period, arguments) = match scenario {
             Scenario::Timer { cores } => {
-                let period = PERIOD_PER_CORE * (cores + 1);
-                (format!("--cores {cores}+{cores} --switch-every {period}"), busy_for(period))
+                let period = PERIOD_PER_CORE * u32::from(cores + 1);
+                (cores, Period::Ticks(period), busy_for(period))
             }
             Scenario::Request => {
                 let arguments = format!("mode=requests units=all count={SWITCHES} gap={PERIOD_PER_CORE}");
-                ("--cores 1+1 --switch-every never".to_owned(), arguments)
+                (1, Period::Never, arguments)
             }
         };
-        let options = rig.profiled(rig.payload_options(&format!("{words} {LOCKSTEP}"), &arguments)?);
-        Ok(Log::record(options, &[rig.hand_over, trap, resume])?.0)
+        let request = rig.profiled(rig.with_payload(rig::request().cores(cores).period(period).lockstep(), &arguments));
+        Ok(Log::record(request, &[rig.hand_over, trap, resume])?.0)
     })?;
 
     let paths = |log, spans: fn(&Move) -> [Span; 2]| {

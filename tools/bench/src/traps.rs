@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
-use baton_host::{Cluster, RunOptions};
+use baton_host::settings::Period;
+use baton_host::{Cluster, Request};
 use baton_lab::batch;
 use serde::Serialize;
 
 use crate::CLUSTERS;
 use crate::meter::{Log, Mark, Span};
 use crate::peers::xen;
-use crate::rig::{Host, Path, Rig};
+use crate::rig::{self, Host, Path, Rig, Tuning};
 
 /// The payload's default.
 pub(crate) const ROUNDS: u64 = 1000;
@@ -61,16 +62,16 @@ fn ticks(console: &str) -> Result<Ticks> {
     ticks.filter(|_| console.contains("bench: PASS")).with_context(|| format!("the payload did not finish:\n{console}"))
 }
 
-/// The options that time the operations on one core of `cluster`.
-pub(crate) fn options(rig: &Rig, host: Host, cluster: Cluster, words: &str) -> Result<RunOptions> {
-    let (words, arguments) = (format!("--cores 1+1 {words}"), "mode=traps");
-    let mut options = match host {
-        Host::Baton => rig.payload_options(&format!("{words} --switch-every never"), arguments)?,
-        Host::Xen => xen::options(rig, &words, arguments)?,
-        Host::Native => rig.payload_options(&format!("{words} --mode native"), arguments)?,
+/// Makes `request` time the operations on one core of `cluster`.
+pub(crate) fn request(rig: &Rig, host: Host, cluster: Cluster, request: Request) -> Result<Request> {
+    let (request, arguments) = (request.cores(1), "mode=traps");
+    let mut request = match host {
+        Host::Baton => rig.with_payload(request.period(Period::Never), arguments),
+        Host::Xen => xen::with_payload(rig, request, arguments)?,
+        Host::Native => rig.with_payload(request.native(), arguments),
     };
-    options.system.boot_cluster = cluster;
-    Ok(options)
+    request.cpus.boot_cluster = cluster;
+    Ok(request)
 }
 
 /// A metered run of the operations.
@@ -82,11 +83,11 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub(crate) fn record(rig: &Rig, options: RunOptions) -> Result<Self> {
+    pub(crate) fn record(rig: &Rig, request: Request) -> Result<Self> {
         let names = Operation::ALL.map(|operation| operation.word().replace('-', "_"));
         let symbols = names.iter().flat_map(|name| ["start", "end"].map(|edge| format!("bench_{name}_{edge}")));
         let marks = symbols.map(|symbol| rig.payload.mark(&symbol)).collect::<Result<Vec<_>>>()?;
-        let (log, outcome) = Log::record(options, &marks)?;
+        let (log, outcome) = Log::record(request, &marks)?;
         let span = |edges: &[Mark]| {
             let (from, to) = (log.all(edges[0]).last()?, log.all(edges[1]).last()?);
             Some(Span { core: log.events[from].core, from, to })
@@ -109,8 +110,8 @@ pub(crate) fn measure(rig: &Rig) -> Result<Traps> {
 pub(crate) fn count(rig: &Rig, host: Host) -> Result<([Ticks; 2], [Paths; 2])> {
     let [(big, big_paths), (little, little_paths)] =
         batch::each_of(&format!("Traps, {host:?}"), CLUSTERS, |&cluster| {
-            let options = options(rig, host, cluster, "")?;
-            let run = Run::record(rig, if let Host::Baton = host { rig.profiled(options) } else { options })?;
+            let request = request(rig, host, cluster, rig::request())?;
+            let run = Run::record(rig, if let Host::Baton = host { rig.profiled(request) } else { request })?;
             let paths = run.each(|log, span| rig.path(log, &[span], ROUNDS));
             Ok((run.ticks, paths))
         })?;

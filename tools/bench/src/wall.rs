@@ -9,11 +9,11 @@ use anyhow::{Context, Result, ensure};
 use baton_host::image::{Image, Input};
 use baton_host::progress::Step;
 use baton_host::scratch::Scratch;
-use baton_host::{RunOptions, emulator, linux, run};
+use baton_host::{Request, emulator, linux, run};
 use baton_lab::batch;
 use serde::Serialize;
 
-use crate::rig;
+use crate::rig::{self, Tuning};
 
 /// Boots of each kind, of which the median counts.
 const BOOTS: usize = 5;
@@ -48,9 +48,9 @@ pub(crate) fn measure() -> Result<Wall> {
     let _step = Step::start(format!("Timing {BOOTS} boots of each kind"));
     let round = |_| {
         let started = Instant::now();
-        let switching = batch::run_cleanly(&options("")?)?.elapsed;
+        let switching = batch::run(&request())?.elapsed;
         let whole = started.elapsed();
-        let native = batch::run_cleanly(&options("--mode native")?)?.elapsed;
+        let native = batch::run(&request().native())?.elapsed;
         let [whole, switching, native] = [whole, switching, native].map(|time| time.as_secs_f64());
         let helped = plain.boot(&plain.unpacked, "cryptomgr.notests")?;
         Ok([whole, switching, native, plain.boot(&linux::kernel()?, "")?, helped])
@@ -60,8 +60,10 @@ pub(crate) fn measure() -> Result<Wall> {
     Ok(Wall { whole, switching, native, plain, plain_helped })
 }
 
-fn options(words: &str) -> Result<RunOptions> {
-    rig::options(&format!("--exec true {words}"))
+fn request() -> Request {
+    let mut request = rig::request();
+    request.guest.exec = Some("true".into());
+    request
 }
 
 fn medians<const N: usize>(rounds: &[[f64; N]]) -> [f64; N] {
@@ -81,7 +83,7 @@ struct Plain {
 
 impl Plain {
     fn prepare() -> Result<Self> {
-        let segments = Image::build(&options("")?, Input::None)?.segments;
+        let segments = Image::of(&request().resolve()?, Input::None)?.segments;
         let find = |start: &[u8]| segments.iter().find(|segment| segment.bytes.starts_with(start));
         let archive = find(CPIO_MAGIC).context("the image has no initramfs")?;
         let kernel = find(&fs::read(linux::image()?)?).context("the image has no unpacked kernel")?;

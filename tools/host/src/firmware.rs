@@ -8,12 +8,12 @@ use std::process::Command;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
-use baton_hal::board::{BOARDS, Board};
 use baton_system::{Program, Source, System};
 use serde::Deserialize;
 
 use crate::cache::{self, Key};
 use crate::progress::{self, Step};
+pub use crate::released::firmware::{for_every_board, native_rom};
 use crate::toolchain::{TARGET, Toolchain, host_cargo};
 use crate::{Blame, Refusal, freshness, refuse, sources};
 
@@ -110,25 +110,6 @@ pub fn programs(system: &System) -> Result<Vec<Program>> {
         Ok(open(name, &elf)?)
     };
     components.iter().map(program).collect()
-}
-
-/// The boot ROM of native mode.
-pub fn native_rom(board: &Board) -> Result<PathBuf> {
-    example("baton-native", &format!("native-{}", board.name))
-}
-
-/// Every ELF that a run with the default manifest may load.
-pub fn for_every_board() -> Result<BTreeSet<PathBuf>> {
-    let mut elfs = BTreeSet::new();
-    for board in BOARDS {
-        let mut system = System::open(None, board)?;
-        system.add_loader()?;
-        elfs.extend(programs(&system)?.into_iter().map(|program| program.path));
-        if !crate::boards::of(board).boots_from_card {
-            elfs.insert(native_rom(board)?);
-        }
-    }
-    Ok(elfs)
 }
 
 /// The workspace's packages that hold ARM programs.

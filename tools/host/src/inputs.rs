@@ -9,14 +9,24 @@ use baton_system::{Source, System};
 
 use crate::{cache, refuse, sources};
 
-/// Files, and the folders of crates.
+/// Some files that are read.
 #[derive(Clone, Debug, Default)]
-pub struct Inputs(Vec<PathBuf>);
+pub struct Inputs {
+    /// Files, and the folders of crates.
+    paths: Vec<PathBuf>,
+    /// Folders that are read whole.
+    folders: Vec<PathBuf>,
+}
 
 impl Inputs {
     /// Adds files, or the sources of the crates in folders.
     pub fn add(&mut self, paths: impl IntoIterator<Item: AsRef<Path>>) {
-        self.0.extend(paths.into_iter().map(|path| path.as_ref().to_owned()));
+        self.paths.extend(paths.into_iter().map(|path| path.as_ref().to_owned()));
+    }
+
+    /// Adds a file, or all that is in a folder.
+    pub fn add_whole(&mut self, path: &Path) {
+        if path.is_dir() { &mut self.folders } else { &mut self.paths }.push(path.into());
     }
 
     /// Adds the programs that `system` names.
@@ -25,6 +35,10 @@ impl Inputs {
             Source::Crate(path) | Source::Elf(path) => Some(path),
             Source::BuiltIn { .. } => None,
         }));
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.paths.is_empty() && self.folders.is_empty()
     }
 
     /// Refuses an output file that could not be written, that is an input, or that is named twice.
@@ -62,12 +76,13 @@ impl Inputs {
     /// Whether `file` is one of these, or one that any command may read: its standard input, and Baton's own parts.
     pub(crate) fn contains(&self, file: &Path) -> bool {
         let own = [Some("/dev/stdin".into()), sources::checkout(), cache::path_from_environment("BATON_QEMU")];
-        let files = self.0.iter().chain(own.iter().flatten()).flat_map(|path| match path.is_dir() {
+        let files = self.paths.iter().chain(own.iter().flatten()).flat_map(|path| match path.is_dir() {
             true => sources::of_crate(path),
             false => vec![path.clone()],
         });
+        let within = self.folders.iter().flat_map(|folder| cache::files_under(folder).unwrap_or_default());
         let prebuilt = file.file_name().and_then(|name| sources::prebuilt(name.to_str()?));
-        files.chain(prebuilt).any(|input| is_one_file(file, &input)) || cache::holds(file)
+        files.chain(prebuilt).chain(within).any(|input| is_one_file(file, &input)) || cache::holds(file)
     }
 }
 

@@ -1,78 +1,73 @@
-//! Imports run one way: from options to payload to image to emulator.
+//! Imports run one way: from the command line to a plan, from that to an image, and from that to a run.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
-use std::path::Path;
+use baton_layers::{Crate, Parent};
 
-use baton_host::cache::files_under;
-
-/// Every module of the crate. Each may use only those before it.
-const ORDER: &str = "refusal table progress signals scratch cache sources inputs apt toolchain boards freshness firmware \
-                     emulator linux archive debian \
-                     options tree payload initramfs swap image card machine report run";
+/// Every module of the crate, and the names that its root re-exports. Each may use only those before it.
+const ORDER: &str = "Blame Refusal refuse refusal table progress signals scratch cache sources inputs apt toolchain \
+                     freshness firmware emulator linux archive debian \
+                     settings tree payload elf card qemu boards plan \
+                     initramfs swap image report Report run \
+                     options released";
+/// The files that re-export an item of `released`, to keep it at its old path.
+const OLD_PATHS: [&str; 4] = ["firmware.rs", "tree/mod.rs", "card/mod.rs", "run/mod.rs"];
 /// Folders in which no file may reach itself through the others, `mod.rs` included.
-const ACYCLIC: [&str; 4] = ["payload", "initramfs", "image", "machine"];
-/// What the crate's root re-exports, and from where.
-const REEXPORTS: [(&str, &str); 3] =
-    [("refusal", "Blame Refusal refuse"), ("options", "Cluster Cores GuestFile Mode RunOptions"), ("report", "Report")];
+const ACYCLIC: [&str; 7] = ["settings", "payload", "qemu", "boards", "plan", "initramfs", "image"];
 
-fn source() -> &'static Path {
-    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/src"))
+fn order() -> Vec<&'static str> {
+    ORDER.split(' ').collect()
 }
 
-/// The first name of each path that starts with `prefix`, outside comments and tests.
-fn named_after(prefix: &str, text: &str) -> BTreeSet<String> {
-    let lines = text.lines().take_while(|line| *line != "#[cfg(test)]");
-    let code: String = lines.filter(|line| !line.trim_start().starts_with("//")).collect();
-    let mut names = BTreeSet::new();
-    for path in code.split(prefix).skip(1) {
-        let paths =
-            path.strip_prefix('{').map_or(vec![path], |list| list.split(';').next().unwrap().split(',').collect());
-        let first = |path: &str| path.trim().chars().take_while(|it| it.is_alphanumeric() || *it == '_').collect();
-        names.extend(paths.into_iter().map(first).filter(|name: &String| !name.is_empty()));
-    }
+fn sources(package: &str) -> Crate {
+    Crate::read(format!("{}/../{package}/src", env!("CARGO_MANIFEST_DIR")))
+}
+
+/// The files of `package` whose code has `word`.
+fn files_with(package: &str, word: &str) -> Vec<String> {
+    let sources = sources(package);
+    let mut names = Vec::from_iter(sources.files().filter(|file| file.has_word(word)).map(|file| file.name.clone()));
+    names.sort();
     names
-}
-
-fn stem(path: &Path) -> String {
-    path.file_stem().unwrap().to_string_lossy().into_owned()
-}
-
-#[test]
-fn every_way_to_write_an_import_is_seen() {
-    let text =
-        "//! crate::a\nuse crate::b::C;\nuse crate::{\n D, e::F,\n};\nfn g() { crate::h() }\n#[cfg(test)]\ncrate::i";
-    assert_eq!(Vec::from_iter(named_after("crate::", text)), ["D", "b", "e", "h"]);
 }
 
 #[test]
 fn a_module_uses_only_those_below_it() {
-    let rank = |name: &str| {
-        let origin = REEXPORTS.iter().find(|(_, names)| names.split(' ').any(|it| it == name));
-        let module = origin.map_or(name, |(module, _)| module);
-        ORDER.split(' ').position(|it| it == module).unwrap_or_else(|| panic!("`{name}` has no place in ORDER"))
-    };
-    for file in files_under(source()).unwrap().iter().filter(|file| !file.ends_with("lib.rs")) {
-        let module = stem(file.strip_prefix(source()).unwrap().iter().next().unwrap().as_ref());
-        for used in named_after("crate::", &fs::read_to_string(file).unwrap()) {
-            assert!(rank(&used) <= rank(&module), "{} uses `{used}`, which is above it", file.display());
-        }
-    }
+    let host = sources("host");
+    assert_eq!(Vec::from_iter(host.unplaced(&order())), [""; 0]);
+    assert_eq!(
+        host.upward_imports(&order()),
+        OLD_PATHS.map(|file| format!("{file} uses `released`, which is not below it"))
+    );
 }
 
 #[test]
 fn the_files_of_a_folder_form_no_circle() {
+    let host = sources("host");
     for folder in ACYCLIC {
-        let mut uses = BTreeMap::new();
-        for file in files_under(&source().join(folder)).unwrap().iter().filter(|file| !file.ends_with("mod.rs")) {
-            uses.insert(stem(file), named_after("super::", &fs::read_to_string(file).unwrap()));
-        }
-        // A name that is no file's belongs to `mod.rs`, which uses them all, and so is never settled.
-        let mut settled = BTreeSet::new();
-        while let Some(file) = uses.iter().find(|(_, used)| used.is_subset(&settled)).map(|(file, _)| file.clone()) {
-            uses.remove(&file);
-            settled.insert(file);
-        }
-        assert!(uses.is_empty(), "these files of {folder} are in or above a circle: {uses:?}");
+        let circles = host.circles(folder, Parent::Above);
+        assert!(circles.is_empty(), "these files of {folder} are in or above a circle: {circles:?}");
+    }
+}
+
+#[test]
+fn nothing_below_a_command_knows_the_command_line() {
+    // The values of some settings take their names from a derive of clap's.
+    let mut with_clap = files_with("host", "clap");
+    with_clap.retain(|file| !file.starts_with("options/"));
+    assert_eq!(with_clap, ["settings/devices.rs", "settings/values.rs"]);
+    assert_eq!(files_with("host", "Args"), ["options/devices.rs", "options/mod.rs"]);
+
+    assert_eq!(files_with("host", "RunOptions"), ["lib.rs", "options/mod.rs", "released.rs"]);
+    assert_eq!(files_with("lab", "RunOptions"), ["released.rs"]);
+    for package in ["baton", "bench", "sdk"] {
+        assert_eq!(files_with(package, "RunOptions"), [""; 0], "{package}");
+    }
+}
+
+#[test]
+fn no_board_is_named_outside_their_folder() {
+    for board in ["BOARDS", "VE", "VIRT", "ORANGEPI_PC"] {
+        let mut files = files_with("host", board);
+        files.retain(|file| !file.starts_with("boards/") && file != "released.rs");
+        assert_eq!(files, [""; 0], "{board}");
     }
 }

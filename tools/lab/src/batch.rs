@@ -5,7 +5,9 @@ use std::thread;
 
 use anyhow::{Result, bail};
 use baton_host::progress::Step;
-use baton_host::{Outcome, RunOptions, run};
+use baton_host::{Outcome, Plan, Request};
+
+pub use crate::released::run_cleanly;
 
 /// How much of a failed run's output is shown.
 const TAIL_LINES: usize = 20;
@@ -48,8 +50,12 @@ pub fn each_of<J: Sync, R: Send, const N: usize>(
 }
 
 /// Runs a guest that must exit with 0, and without a fault: figures from any other run would mislead.
-pub fn run_cleanly(options: &RunOptions) -> Result<Outcome> {
-    let outcome = run::capture(options)?;
+pub fn run(request: &Request) -> Result<Outcome> {
+    run_plan(&request.resolve()?)
+}
+
+pub(crate) fn run_plan(plan: &Plan) -> Result<Outcome> {
+    let outcome = baton_host::run::captured(plan)?;
     if outcome.status != 0 || !outcome.report.faults.is_empty() || outcome.console.trim_end().ends_with(": FAIL") {
         bail!("a run failed ({}, status {}):\n{}", outcome.end.word(), outcome.status, last_output(&outcome));
     }

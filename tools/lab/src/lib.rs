@@ -5,6 +5,7 @@
 pub mod batch;
 pub mod experiment;
 mod page;
+mod released;
 pub mod soak;
 pub mod swaps;
 

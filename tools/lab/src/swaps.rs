@@ -6,8 +6,7 @@ use std::thread::{self, JoinHandle};
 use anyhow::{Context, Result};
 use baton_host::scratch::Scratch;
 use baton_host::swap::control;
-use baton_host::{Refusal, RunOptions, firmware};
-use baton_system::System;
+use baton_host::{Request, firmware};
 
 /// The swaps of one run.
 pub struct Swapper {
@@ -19,16 +18,14 @@ pub struct Swapper {
 }
 
 impl Swapper {
-    /// Sets `options` up for `rounds` swaps of each service.
-    pub fn new(options: &mut RunOptions, rounds: u32) -> Result<Self> {
-        let mut system = System::open(options.system.manifest.as_deref(), options.system.board).map_err(Refusal::of)?;
-        for (name, path) in &options.system.services {
-            system.replace(name, path).map_err(Refusal::of)?;
-        }
-        let programs = firmware::programs(&system)?.into_iter().map(|program| (program.name, program.path));
+    /// Sets `request` up for `rounds` swaps of each service.
+    pub fn attach(request: &mut Request, rounds: u32) -> Result<Self> {
+        let plan = request.resolve()?;
+        let system = plan.system();
+        let programs = firmware::programs(system)?.into_iter().map(|program| (program.name, program.path));
         let programs = programs.filter(|(name, _)| system.services().iter().any(|service| service.name == *name));
         let swapper = Self { folder: Scratch::folder()?, programs: programs.collect(), rounds, thread: None };
-        options.emulator.control = Some(swapper.socket());
+        request.supervision.control = Some(swapper.socket());
         Ok(swapper)
     }
 

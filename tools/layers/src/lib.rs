@@ -39,6 +39,11 @@ impl Crate {
         Self(files)
     }
 
+    /// All of its files.
+    pub fn files(&self) -> impl Iterator<Item = &File> {
+        self.0.iter()
+    }
+
     /// The files of one of its top modules.
     pub fn files_of(&self, layer: &str) -> impl Iterator<Item = &File> {
         self.0.iter().filter(move |file| file.module.first().is_some_and(|top| top == layer))

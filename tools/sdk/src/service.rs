@@ -4,7 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use baton_hal::board::{BOARDS, Board};
+use baton_hal::board::Board;
+use baton_host::boards;
 use baton_host::{Blame, options, refuse, sources};
 use baton_system::STOCK_MANIFEST;
 use clap::{Args, Subcommand, ValueEnum};
@@ -50,7 +51,7 @@ pub struct NewArgs {
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// The board that a power service is for
-    #[arg(long, default_value = BOARDS[0].name, value_parser = options::board())]
+    #[arg(long, default_value = boards::DEFAULT.name(), value_parser = options::board())]
     board: &'static Board,
 }
 
@@ -119,7 +120,7 @@ fn new(args: &NewArgs) -> Result<()> {
         Kind::Blank => format!("--system {}", word("", &args.folder.join("system.toml"))),
         kind => format!("--service {}", word(&format!("{}=", kind.name()), &args.folder)),
     };
-    if args.board.name != BOARDS[0].name {
+    if args.board.name != boards::DEFAULT.name() {
         run += &format!(" --board {}", args.board.name);
     }
     println!("Wrote {shown}. Edit {}, then:", args.folder.join("src/lib.rs").display());

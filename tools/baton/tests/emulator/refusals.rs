@@ -118,12 +118,18 @@ fn no_output_of_any_command_can_be_any_of_its_inputs() {
         ("manifest.svg", baton_system::STOCK_MANIFEST.into()),
         ("policy.svg", "a program".into()),
         ("mp.json", "version = 1".into()),
+        ("tree.dts", "/dts-v1/;\n#include \"by cpp\"\n/include/ \"by dtc\"".into()),
+        ("by cpp", "/ { };".into()),
+        ("by dtc", "/ { };".into()),
         ("mine/Cargo.toml", "[package]".into()),
         ("mine/src/lib.rs", "// mine".into()),
     ];
     fs::create_dir_all(folder.path().join("mine/src")).unwrap();
     files.iter().for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());
-    fs::hard_link(folder.path().join("policy.svg"), folder.path().join("alias")).unwrap();
+    fs::write(folder.path().join("code"), code(8)).unwrap();
+    for (file, link) in [("policy.svg", "alias"), ("by cpp", "cpp"), ("by dtc", "dtc")] {
+        fs::hard_link(folder.path().join(file), folder.path().join(link)).unwrap();
+    }
     for command in [
         "run --system elf.toml --report policy.svg",
         "run --system elf.toml --trace alias",
@@ -131,6 +137,9 @@ fn no_output_of_any_command_can_be_any_of_its_inputs() {
         "run --service policy=mine --report mine/Cargo.toml",
         "run --file alias=/file --model meter=policy.svg",
         "run --file alias=/file --disk policy.svg --keep-writes",
+        "run --file mine=/work --report mine/src/lib.rs",
+        "image --kernel code --dtb tree.dts -o cpp",
+        "image --kernel code --dtb tree.dts -o dtc",
         "image --system elf.toml -o policy.svg",
         "image --system crate.toml --dump-dtb mine/src/lib.rs",
         "check elf.toml --draw policy.svg",

@@ -10,10 +10,10 @@ use anyhow::{Context, Result, ensure};
 use baton_host::cache::{self, Key};
 use baton_host::progress::{self, Step};
 use baton_host::run::{self, End};
-use baton_host::{Outcome, RunOptions, apt};
+use baton_host::{Outcome, Request, apt};
 
 use crate::meter::{self, Cost, Level, Log, Mark, Measure, Span};
-use crate::rig::{self, LOCKSTEP, TIMED};
+use crate::rig::{self, Tuning};
 use crate::symbols::Symbols;
 
 const CONFIG: &str = include_str!("../../switcher/linux.config");
@@ -48,11 +48,11 @@ pub(crate) fn measure() -> Result<([Cost; 2], [u64; 2])> {
         linux.instruction("bL_switcher_thread", CPSIE_I)?,
     ];
     let (tree, gate) = (device_tree(&folder)?, linux.mark("mcpm_entry_gated")?.address - VIRTUAL_OFFSET);
-    let mut options = rig::options(&format!("--mode native --cores 1+1 {TIMED} {LOCKSTEP}"))?;
-    (options.guest.kernel, options.guest.dtb) = (Some(folder.join("Image")), Some(tree));
-    options.guest.exec = Some(WORKLOAD.into());
+    let mut request = rig::request().native().cores(1).timed().lockstep();
+    (request.guest.kernel, request.guest.dtb) = (Some(folder.join("Image")), Some(tree));
+    request.guest.exec = Some(WORKLOAD.into());
     let _step = Step::start("Running Linux's switcher");
-    let log = record(options, &marks, gate)?;
+    let log = record(request, &marks, gate)?;
     let shortest = |unit: Measure| {
         let from = |cluster| windows(&log, marks, cluster).min_by_key(|&cost| unit(cost));
         from(0).zip(from(1)).map(<[Cost; 2]>::from).context("Linux did not switch both ways")
@@ -62,9 +62,9 @@ pub(crate) fn measure() -> Result<([Cost; 2], [u64; 2])> {
 
 /// As [`Log::record`], but one violation is allowed. The inbound core polls its gate uncached, at `gate`, so it may look
 /// between the outbound core's store and its clean. Linux means it to, and just looks again.
-fn record(mut options: RunOptions, marks: &[Mark], gate: u32) -> Result<Log> {
-    let file = meter::attach(&mut options, marks)?;
-    let Outcome { status, end, report, console, log, .. } = run::capture(&options)?;
+fn record(mut request: Request, marks: &[Mark], gate: u32) -> Result<Log> {
+    let file = meter::attach(&mut request, marks)?;
+    let Outcome { status, end, report, console, log, .. } = run::captured(&request.resolve()?)?;
     let only_polls = report.violations.iter().all(|found| found["kind"] == "uncached-read" && found["pc"] == gate)
         && report.model["violation_count"] == report.violations.len();
     ensure!(status == 0 || (matches!(end, End::Violation) && only_polls), "Linux's switcher failed:\n{console}{log}");

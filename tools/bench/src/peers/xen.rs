@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use baton_host::cache::{self, Key};
 use baton_host::payload::Kernel;
-use baton_host::{RunOptions, apt};
+use baton_host::{Request, apt};
 
-use crate::rig::{self, Rig};
+use crate::rig::{Rig, Tuning};
 
 const PACKAGE: &str = "xen-hypervisor-4.17-armhf";
 const TREE: &str = include_str!("../../xen/board.dts");
@@ -18,8 +18,8 @@ const DOM0_OFFSET: usize = 1 << 20;
 const XEN_OFFSET: usize = 2 << 20;
 const BRANCH_TO_XEN: u32 = 0xEA00_0000 | (XEN_OFFSET as u32 - 8) >> 2;
 
-/// As [`Rig::payload_options`], with Xen in Baton's place. dom0 has a vCPU for each core of the boot cluster.
-pub(crate) fn options(rig: &Rig, words: &str, arguments: &str) -> Result<RunOptions> {
+/// As [`Rig::with_payload`], with Xen in Baton's place. dom0 has a vCPU for each core of the boot cluster.
+pub(crate) fn with_payload(rig: &Rig, request: Request, arguments: &str) -> Result<Request> {
     let xen = hypervisor()?;
     let folder = cache::entry("xen", &Key::new().path(&xen).path(&rig.payload.path).text(TREE), |folder| {
         // Xen takes a zImage, which the payload is once it is flattened.
@@ -27,12 +27,13 @@ pub(crate) fn options(rig: &Rig, words: &str, arguments: &str) -> Result<RunOpti
         fs::write(folder.join("image"), image(&dom0.bytes, &fs::read(&xen)?)?)?;
         Ok(fs::write(folder.join("board.dts"), TREE)?)
     })?;
-    let mut options = rig::options(&format!("--mode native --memory 128M {words}"))?;
-    let guest = &mut options.guest;
+    let mut request = request.native();
+    let guest = &mut request.guest;
     (guest.kernel, guest.load_address) = (Some(folder.join("image")), Some(RAM));
+    guest.memory = Some(128 << 20);
     guest.dtb = Some(folder.join("board.dts"));
     guest.append.push(arguments.to_owned());
-    Ok(options)
+    Ok(request)
 }
 
 fn image(dom0: &[u8], xen: &[u8]) -> Result<Vec<u8>> {

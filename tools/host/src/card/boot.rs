@@ -1,10 +1,12 @@
 //! The files with which an unmodified U-Boot puts an image in memory, and starts it in the secure world.
 
-use anyhow::Result;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
 use baton_hal::board::Board;
 
-use crate::image::{Image, Segment};
-use crate::refuse;
+use crate::payload::{self, Segment};
+use crate::{firmware, refuse};
 
 /// What the script prints if it comes to its end.
 pub(crate) const FAILURE: &str = "Baton: U-Boot could not start the firmware";
@@ -16,27 +18,15 @@ const HEADER: u32 = 64;
 /// `CONFIG_ENV_SIZE` on these boards.
 const ENVIRONMENT_SIZE: usize = 0x1_0000;
 
-/// Copies the firmware to its place, where U-Boot lives until `bootm`, and jumps to its first word. It is followed by
-/// that address, the length and the bytes. U-Boot has turned the MMU and the caches off.
-const MOVER: [u32; 12] = [
-    0xe28f_0028, //    adr  r0, address
-    0xe8b0_0006, //    ldm  r0!, {r1, r2}
-    0xe1a0_3001, //    mov  r3, r1
-    0xe8b0_00f0, // 1: ldm  r0!, {r4-r7}
-    0xe8a3_00f0, //    stm  r3!, {r4-r7}
-    0xe252_2010, //    subs r2, r2, #16
-    0x8aff_fffb, //    bhi  1b
-    0xf57f_f04f, //    dsb                         @ The code is in memory,
-    0xee07_2f15, //    mcr  p15, 0, r2, c7, c5, 0  @ and ICIALLU leaves none of U-Boot's in its place.
-    0xf57f_f04f, //    dsb
-    0xf57f_f06f, //    isb
-    0xe12f_ff11, //    bx   r1
-];
+/// Builds the code that takes the firmware from where U-Boot loads it to where it runs.
+pub(crate) fn mover() -> Result<PathBuf> {
+    firmware::example("baton-native", "card-mover")
+}
 
 /// Each file's name and content.
-pub(super) fn files(board: &Board, image: &Image) -> Result<Vec<(String, Vec<u8>)>> {
+pub(super) fn files(board: &Board, segments: &[Segment]) -> Result<Vec<(String, Vec<u8>)>> {
     let (home, staging) = (board.memory.secure_rom.base, board.dram + STAGING);
-    let (firmware, guest): (Vec<_>, Vec<_>) = image.segments.iter().partition(|segment| segment.address >= home);
+    let (firmware, guest): (Vec<_>, Vec<_>) = segments.iter().partition(|segment| segment.address >= home);
     if guest.iter().any(|segment| segment.end() > staging.into()) {
         refuse!("the guest does not fit: on this board U-Boot needs the RAM from {staging:#x} up to load it");
     }
@@ -59,21 +49,22 @@ pub(super) fn files(board: &Board, image: &Image) -> Result<Vec<(String, Vec<u8>
     let mut files = vec![
         ("boot.scr".to_owned(), u_image(Kind::Script, 0, &script)),
         ("uboot.env".to_owned(), environment(staging)),
-        ("baton.img".to_owned(), u_image(Kind::Kernel, staging + HEADER, &movable(&firmware, home))),
+        ("baton.img".to_owned(), u_image(Kind::Kernel, staging + HEADER, &movable(&firmware, home)?)),
     ];
     files.extend(guest.into_iter().map(|segment| (name(segment), segment.bytes.clone())));
     Ok(files)
 }
 
 /// `segments`, which are in order, as one range from `home`, behind the code that moves it there.
-fn movable(segments: &[&Segment], home: u32) -> Vec<u8> {
+fn movable(segments: &[&Segment], home: u32) -> Result<Vec<u8>> {
     let mut flat = Vec::new();
     for segment in segments {
         flat.resize((segment.address - home) as usize, 0);
         flat.extend(&segment.bytes);
     }
     flat.resize(flat.len().next_multiple_of(16), 0);
-    MOVER.into_iter().chain([home, flat.len() as u32]).flat_map(u32::to_le_bytes).chain(flat).collect()
+    let code = payload::elf_segments(&mover()?)?.into_iter().next().context("the mover has no code")?.bytes;
+    Ok([&code[..], &home.to_le_bytes(), &(flat.len() as u32).to_le_bytes(), &flat].concat())
 }
 
 /// Settings that go straight to the script, with no countdown and no scan of USB. A U-Boot that keeps its settings in

@@ -12,8 +12,8 @@ use super::{libraries, packages};
 use crate::apt::{self, LIBRARY_FOLDERS};
 use crate::archive::{Archive, Entry};
 use crate::debian::{self, PROGRAM_FOLDERS};
-use crate::options::GuestFile;
 use crate::refuse;
+use crate::settings::GuestFile;
 
 /// What the guest has without them.
 pub(super) struct Surroundings<'a> {

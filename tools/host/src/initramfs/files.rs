@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 
 use crate::archive::{Archive, Entry};
-use crate::options::GuestFile;
+use crate::settings::GuestFile;
 use crate::{Blame, refuse};
 
 /// No initramfs is larger than the memory that Linux maps directly. Reading stops here.

@@ -12,8 +12,8 @@ use std::fs;
 use anyhow::{Context, Result};
 
 use crate::archive::{Archive, Entry};
-use crate::options::RunOptions;
-use crate::{boards, linux, payload, refuse};
+use crate::plan::Plan;
+use crate::{linux, payload, refuse};
 use additions::{Additions, Surroundings};
 
 const INIT: &str = include_str!("../../../../payload/initramfs/init");
@@ -40,8 +40,8 @@ pub enum Input {
 
 /// Appends the default initramfs to `initrd`. Linux unpacks it over any archive that is already there. A ramdisk
 /// that is there becomes a file in it, which init mounts.
-pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -> Result<()> {
-    let guest = &options.guest;
+pub(crate) fn append(initrd: &mut Vec<u8>, plan: &Plan, input: Input) -> Result<()> {
+    let guest = &plan.guest;
     let has_ramdisk = !initrd.is_empty() && !payload::is_cpio(initrd);
     let ramdisk = has_ramdisk.then(|| std::mem::take(initrd));
     let busybox = linux::busybox()?;
@@ -68,14 +68,15 @@ pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -
         Input::None => "input=none\n".to_owned(),
         Input::Pipe => "input=pipe\n".to_owned(),
         Input::Terminal { rows, columns } => {
-            let resizer = boards::of(options.system.board).resizer.map(|address| format!("{address:#x}"));
+            let resizer = plan.board.console.resizer.map(|address| format!("{address:#x}"));
             format!("input=terminal size='rows {rows} columns {columns}' resizer={}\n", resizer.unwrap_or_default())
         }
     };
-    settings += &format!("console=/dev/{}\n", boards::of(options.system.board).console.0);
-    let has_all_modules = !has_own_init && modules::are_all_wanted(options, has_ramdisk, &additions);
-    settings += &modules::add(&mut archive, options, has_ramdisk, has_all_modules)?;
-    let devices = &options.devices;
+    settings += &format!("console=/dev/{}\n", plan.board.console.device);
+    let memory = payload::memory_limit(plan.board.hardware, guest)?;
+    let has_all_modules = !has_own_init && modules::are_all_wanted(&plan.guest, memory, has_ramdisk, &additions);
+    settings += &modules::add(&mut archive, plan, has_ramdisk, has_all_modules)?;
+    let devices = &plan.devices;
     if devices.attached().next().is_some() {
         archive.add("baton/devices", DEVICES);
         let share = devices.share.as_ref().map_or("", |_| if devices.share_writable { "rw" } else { "ro" });
@@ -98,7 +99,7 @@ pub(crate) fn append(initrd: &mut Vec<u8>, options: &RunOptions, input: Input) -
     additions.add_to(&mut archive)?;
 
     archive.write(initrd, &payload::links(initrd)?)?;
-    match guest.memory {
+    match memory {
         Some(memory) if !additions.is_empty() || has_all_modules => check_room(memory, initrd.len()),
         _ => Ok(()),
     }
@@ -111,7 +112,9 @@ fn check_room(memory: u32, size: usize) -> Result<()> {
     const KERNEL: usize = 32 << 20;
     let needed = (KERNEL + 3 * size).div_ceil(1 << 20);
     if needed > (memory >> 20) as usize {
-        refuse!("--memory: the guest's files do not fit: they need {needed}M, which leaving --memory out would give");
+        refuse!(
+            "--memory or mem=: the guest's files do not fit: they need {needed}M, which leaving those out would give"
+        );
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! The kernel modules that the options call for, and the script that loads them.
+//! The kernel modules that a run calls for, and the script that loads them.
 
 use std::fs;
 
@@ -6,9 +6,9 @@ use anyhow::Result;
 
 use super::additions::Additions;
 use crate::archive::Archive;
-use crate::boards;
 use crate::linux::{self, Modules};
-use crate::options::{Policy, RunOptions, Virtio};
+use crate::plan::Plan;
+use crate::settings::{Guest, Virtio};
 
 const MODPROBE: &str = include_str!("../../../../payload/initramfs/modprobe");
 /// ext4 reads ext2 and ext3 too, and finds its checksum by name. These are loaded at once, so that a root that has no
@@ -29,11 +29,10 @@ const ROOM_FOR_ALL: u32 = 256 << 20;
 
 /// Whether the guest gets every module of the default kernel. They lengthen the boot, so it needs a reason: a shell,
 /// at which anything may be typed, or some sign of their use.
-pub(super) fn are_all_wanted(options: &RunOptions, has_ramdisk: bool, additions: &Additions) -> bool {
-    let guest = &options.guest;
+pub(super) fn are_all_wanted(guest: &Guest, memory: Option<u32>, has_ramdisk: bool, additions: &Additions) -> bool {
     let has_root =
         has_ramdisk || guest.append.iter().flat_map(|text| text.split([' ', '"'])).any(|it| it.starts_with("root="));
-    let is_shell = guest.exec.is_none() && !has_root && guest.memory.is_none_or(|memory| memory >= ROOM_FOR_ALL);
+    let is_shell = guest.exec.is_none() && !has_root && memory.is_none_or(|memory| memory >= ROOM_FOR_ALL);
     let has_sign = |text: &str| SIGNS.iter().any(|sign| text.contains(sign));
     let is_asked = guest.exec.as_ref().is_some_and(|command| has_sign(&command.to_string_lossy()))
         || additions.scripts().any(has_sign)
@@ -42,9 +41,9 @@ pub(super) fn are_all_wanted(options: &RunOptions, has_ramdisk: bool, additions:
 }
 
 /// Adds what loads the modules, and the modules too if the kernel is Debian's. Returns init's settings for them.
-pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool, has_all: bool) -> Result<String> {
-    let guest = &options.guest;
-    let disk = guest.disk.as_ref().map(|_| boards::of(options.system.board).disk);
+pub(super) fn add(archive: &mut Archive, plan: &Plan, has_ramdisk: bool, has_all: bool) -> Result<String> {
+    let guest = &plan.guest;
+    let disk = guest.disk.as_ref().map(|_| plan.board.disk);
     let (device, driver) = disk.map_or(("", &[][..]), |disk| (disk.device, disk.modules));
     let (mut at_once, mut later) = (Vec::new(), Vec::new());
     if disk.is_some() || has_ramdisk {
@@ -57,10 +56,10 @@ pub(super) fn add(archive: &mut Archive, options: &RunOptions, has_ramdisk: bool
         at_once.push("squashfs");
         archive.add("baton/modules/all", fs::read(linux::all_modules()?)?);
     }
-    if options.system.policy == Some(Policy::Cpufreq) {
+    if plan.clocks.is_some() {
         at_once.extend(CPUFREQ);
     }
-    for device in options.devices.attached() {
+    for device in plan.devices.attached() {
         at_once.extend(match device {
             Virtio::Share => &["virtio_mmio", "9pnet_virtio", "9p"][..],
             Virtio::Network => &["virtio_mmio", "virtio_net"],

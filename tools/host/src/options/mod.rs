@@ -1,28 +1,28 @@
-//! The options of `baton run` and `baton image`.
+//! The command line of `baton run`, whose parts other commands share. All that it does is make a [`Request`].
 
-mod conflicts;
+mod convert;
 mod devices;
-mod platform;
-mod timing;
-mod values;
+mod parsers;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use baton_hal::board::{BOARDS, Board, ORANGEPI_PC};
-use clap::{Args, Command, FromArgMatches};
+use baton_hal::board::Board;
+use clap::{Args, Command, FromArgMatches, ValueEnum};
 
-use crate::Refusal;
+use crate::boards::{self, HostBoard};
 pub use crate::inputs::is_one_file;
-pub use devices::{DeviceOptions, Forward, Network};
-pub(crate) use devices::{FIRST_VNC_PORT, Virtio};
-pub use timing::ProfileFile;
-pub use values::{
-    Cluster, Cores, GuestFile, LogLevel, Mode, Period, Policy, Target, Topology, board, disk_size, package,
+use crate::plan::Request;
+pub use crate::settings::{
+    Cluster, Cores, Forward, GuestFile, LogLevel, Mode, Network, Period, Policy, ProfileFile, Target, Topology,
 };
-use values::{address, assignment, memory, number, seconds};
+use crate::settings::{Firmware, number};
+use crate::{Refusal, refuse};
+pub use devices::DeviceOptions;
+use parsers::{address, memory, seconds};
+pub use parsers::{assignment, board, by_board, disk_size, host_board, package};
 
 /// Everything about a run.
 #[derive(Args, Clone, Debug)]
@@ -49,7 +49,7 @@ pub struct RunArgs {
     #[command(flatten)]
     pub options: RunOptions,
     /// Give the guest output and an exit status through ARM's semihosting calls, and no file of the host's
-    #[arg(long, conflicts_with = "gdb", help_heading = "Emulator")]
+    #[arg(long, help_heading = "Emulator")]
     pub semihosting: bool,
 }
 
@@ -58,11 +58,11 @@ pub struct RunArgs {
 #[command(next_help_heading = "System")]
 pub struct SystemOptions {
     /// Our dual-cluster model, or a machine of a stock QEMU
-    #[arg(long, default_value = BOARDS[0].name, value_parser = board())]
+    #[arg(long, default_value = boards::DEFAULT.name(), value_parser = board())]
     pub board: &'static Board,
     /// Cores in the big and the LITTLE cluster, 1 to 4 each; 2+2 by default on orangepi-pc
     #[arg(long, value_name = "BIG+LITTLE", default_value = "4+4", allow_hyphen_values = true)]
-    #[arg(default_value_if("board", ORANGEPI_PC.name, "2+2"))]
+    #[arg(default_value_ifs = by_board(|board| board.cores.to_string()))]
     pub cores: Cores,
     /// How the guest uses the clusters
     #[arg(long, value_enum, default_value_t = Mode::Switch)]
@@ -81,7 +81,7 @@ pub struct SystemOptions {
     pub boot_cluster: Cluster,
     /// Which core the guest is shown; only a7 on orangepi-pc
     #[arg(long, value_enum, value_name = "CORE", default_value_t = Target::A15)]
-    #[arg(default_value_if("board", ORANGEPI_PC.name, "a7"))]
+    #[arg(default_value_ifs = by_board(|board| name_of(board.target)))]
     pub target: Target,
     /// What the guest is told of its CPUs in MP mode
     #[arg(long, value_enum, default_value_t = Topology::Uniform)]
@@ -197,6 +197,20 @@ impl RunOptions {
         let options = command.try_get_matches_from(arguments).and_then(|matches| Self::from_arg_matches(&matches));
         Ok(options.map_err(Refusal::of)?)
     }
+
+    /// What they ask for.
+    pub fn request(&self) -> Result<Request> {
+        if self.emulator.deterministic && self.emulator.is_timed() {
+            refuse!("--deterministic counts one tick per instruction, and --timing does not; it is deterministic too");
+        }
+        Ok(self.unchecked_request())
+    }
+
+    pub(crate) fn unchecked_request(&self) -> Request {
+        let (guest, devices) = ((&self.guest).into(), (&self.devices).into());
+        let (emulation, supervision) = ((&self.emulator).into(), (&self.emulator).into());
+        Request { guest, devices, emulation, supervision, ..self.system.request() }
+    }
 }
 
 impl Default for RunOptions {
@@ -205,21 +219,53 @@ impl Default for RunOptions {
     }
 }
 
-impl SystemOptions {
-    /// The policy in force, which `--switch-every never` implies.
-    pub fn effective_policy(&self) -> Policy {
-        self.policy.unwrap_or(if self.switch_every == Period::Never { Policy::Request } else { Policy::Periodic })
-    }
-
-    /// The services whose crates `--watch` follows, and their folders.
-    pub(crate) fn crates(&self) -> impl Iterator<Item = &(String, PathBuf)> {
-        self.services.iter().filter(|(name, path)| path.is_dir() && name != baton_system::POWER)
+impl RunArgs {
+    /// What they ask for.
+    pub fn request(&self) -> Result<Request> {
+        let mut request = self.options.request()?;
+        request.supervision.semihosting = self.semihosting;
+        Ok(request)
     }
 }
 
-impl GuestOptions {
-    /// Whether some option needs Baton's own `/init`.
-    pub(crate) fn needs_init(&self) -> bool {
-        self.exec.is_some() || !self.packages.is_empty() || !self.files.is_empty()
+impl SystemOptions {
+    /// The policy in force, which `--switch-every never` implies.
+    pub fn effective_policy(&self) -> Policy {
+        Firmware::from(self).effective_policy()
+    }
+
+    /// A request for this system, with the default guest.
+    pub fn request(&self) -> Request {
+        Request { cpus: self.into(), firmware: self.into(), ..Request::on(HostBoard::of(self.board)) }
+    }
+}
+
+impl EmulatorOptions {
+    /// Whether the run is in modelled time.
+    pub fn is_timed(&self) -> bool {
+        self.timing || self.timing_profile.is_some()
+    }
+
+    /// Whether the host's clock has no say in the run.
+    pub fn is_deterministic(&self) -> bool {
+        self.deterministic || self.is_timed()
+    }
+}
+
+fn name_of(value: impl ValueEnum) -> String {
+    value.to_possible_value().map(|it| it.get_name().to_owned()).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn with_no_options_a_board_gets_its_own_defaults() {
+        for board in boards::ALL {
+            let parsed = RunOptions::parse(["--board", board.name()]).unwrap().request().unwrap();
+            assert_eq!(format!("{parsed:?}"), format!("{:?}", Request::on(*board)));
+        }
+        assert_eq!(format!("{:?}", RunArgs::default().request().unwrap()), format!("{:?}", Request::default()));
     }
 }

@@ -35,6 +35,7 @@ const STARTER: [u32; 10] = [
 ];
 
 /// The content of the first bank.
+#[derive(Clone)]
 pub(crate) struct Bios(Vec<u8>);
 
 /// The flash, placed in RAM.

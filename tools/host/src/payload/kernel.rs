@@ -9,7 +9,7 @@ use super::elf::{self, Program};
 use super::foreign::is_zimage;
 use super::segment::Segment;
 use super::uimage::{self, UImage};
-use super::{compression, fit, foreign};
+use super::{compression, fit_image, foreign};
 use crate::tree;
 
 /// The most that a compressed kernel may unpack to. ARM Linux's own branches reach half as far.
@@ -28,7 +28,7 @@ const ASSUMED_RATIO: u64 = 5;
 const MOST_WRAPPERS: usize = 4;
 
 /// A kernel, placed for one board.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Kernel {
     /// What to load.
     pub segments: Vec<Segment>,
@@ -162,7 +162,7 @@ fn unwrap(file: Vec<u8>) -> Result<Bundle> {
             ensure!(!image.is_ramdisk, foreign::SWAPPED);
             image.bundle()?
         } else if has(bytes, 0, tree::MAGIC) {
-            fit::parse(bytes)?
+            fit_image::parse(bytes)?
         } else {
             return Ok(found);
         };

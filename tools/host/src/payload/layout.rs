@@ -1,13 +1,13 @@
 //! Places the device tree and the initramfs where the kernel will not unpack itself over them.
 
 use anyhow::Result;
-use baton_hal::board::MAX_GUEST_RAM;
+use baton_hal::board::{Board, MAX_GUEST_RAM};
 
 use super::bytes::MIB;
 use super::kernel::Kernel;
 use super::told::Told;
-use crate::options::RunOptions;
 use crate::refuse;
+use crate::settings::Guest;
 
 /// The sizes that `--memory` defaults to: the first with room for the payload.
 const DEFAULT_SIZES: [u32; 3] = [512 << 20, 1 << 30, MAX_GUEST_RAM];
@@ -29,8 +29,8 @@ pub struct Layout {
 
 impl Layout {
     /// Lays out `kernel` and an initramfs of `initrd` bytes, or refuses them for not fitting.
-    pub fn plan(options: &RunOptions, kernel: &Kernel, initrd: usize) -> Result<Self> {
-        let (dram, guest) = (u64::from(options.system.board.dram), &options.guest);
+    pub(crate) fn of(board: &Board, guest: &Guest, kernel: &Kernel, initrd: usize) -> Result<Self> {
+        let dram = u64::from(board.dram);
         let (kernel_end, initrd) = (kernel.end - dram, initrd as u64);
         let above_kernel = kernel_end.next_multiple_of(MIB);
         let needed = above_kernel + TREE_ROOM + initrd;
@@ -39,7 +39,7 @@ impl Layout {
         let told = Told::by(if kernel.is_linux { &guest.append } else { &[] }, dram)?;
         let suits = |size: &u32| comfortable(size) && u64::from(*size) >= told.end;
         let memory = guest.memory.or_else(|| DEFAULT_SIZES.into_iter().find(suits)).unwrap_or(MAX_GUEST_RAM);
-        let memory = memory.min(options.system.board.memory.most_guest_ram);
+        let memory = memory.min(board.memory.most_guest_ram);
         if told.end > memory.into() {
             refuse!("--append: mem= reaches past the guest's {} MiB of RAM; see --memory", memory >> 20);
         }
@@ -63,4 +63,10 @@ impl Layout {
         };
         Ok(Self { memory, tree: (dram + offset) as u32, initrd: (dram + offset + TREE_ROOM) as u32 })
     }
+}
+
+/// The most RAM that Linux will use, if the user has limited it in either way.
+pub(crate) fn memory_limit(board: &Board, guest: &Guest) -> Result<Option<u32>> {
+    let told = u32::try_from(Told::by(&guest.append, board.dram.into())?.first_bank).ok();
+    Ok(guest.memory.into_iter().chain(told).min())
 }

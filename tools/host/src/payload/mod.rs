@@ -8,7 +8,7 @@ mod cpio;
 pub(crate) mod disk;
 mod elf;
 mod file;
-mod fit;
+mod fit_image;
 mod foreign;
 mod initrd;
 mod kernel;
@@ -22,12 +22,14 @@ mod volume;
 use std::path::Path;
 
 use anyhow::Result;
+use baton_hal::board::Board;
 use baton_unpack::Format;
 use dtoolkit::model::DeviceTree;
 
-use crate::options::{GuestOptions, RunOptions};
-use crate::{Blame, boards, refuse, tree};
-use bios::Bios;
+use crate::inputs::Inputs;
+use crate::settings::Guest;
+use crate::{Blame, refuse, tree};
+pub(crate) use bios::Bios;
 use bytes::MIB;
 pub(crate) use cpio::{is_cpio, links, names};
 pub(crate) use file::load;
@@ -35,6 +37,7 @@ use file::open;
 pub(crate) use initrd::bootconfig_start;
 pub use kernel::{Kernel, Placement};
 pub use layout::Layout;
+pub(crate) use layout::memory_limit;
 pub use segment::Segment;
 
 /// The most that ARM Linux reads of its command line.
@@ -52,21 +55,28 @@ pub struct Payload {
     pub command_line: String,
 }
 
+/// What comes to light as the files are read.
+#[derive(Default)]
+pub(crate) struct Findings {
+    /// The files that device-tree source includes.
+    pub included: Inputs,
+    /// What the user should be told.
+    pub warnings: Vec<String>,
+}
+
 impl Payload {
-    /// Reads and checks every file that `options` name. Any error is a refusal that names the file.
-    pub fn load(options: &RunOptions) -> Result<Self> {
-        let (board, guest) = (options.system.board, &options.guest);
+    /// Reads and checks the files of `guest`, whose `console=` is `console`. Any error is a refusal that names the file.
+    pub(crate) fn read(board: &Board, console: &str, guest: &Guest, findings: &mut Findings) -> Result<Self> {
         let memory = u64::from(guest.memory.unwrap_or(board.memory.most_guest_ram));
 
         let parse = |bytes| Kernel::with_initrd(bytes, board.dram, guest.load_address);
         let (kernel, bundled) = guest.kernel.as_deref().map(|path| load(path, memory, parse)).transpose()?.unzip();
         let kernel = kernel.or_else(|| guest.bios.as_ref().map(|_| Bios::starter(board.dram)));
         let is_linux = kernel.as_ref().is_none_or(|kernel| kernel.is_linux);
-        let tree = given_tree(options, kernel.as_ref(), is_linux)?;
+        let tree = given_tree(board, guest, kernel.as_ref(), findings)?;
         if let Some(path) = &guest.disk {
             disk::check(path, guest.keep_writes).blame(path.display())?;
         }
-        guest.u_boot.as_deref().map(read_u_boot).transpose()?;
         for file in guest.files.iter().filter(|file| !file.host.is_dir()) {
             open(&file.host).blame(file.host.display())?;
         }
@@ -79,23 +89,27 @@ impl Payload {
             (None, None) => Vec::new(),
         };
         // A guest that is given an initramfs is Linux, whether or not it looks like it.
-        let command_line = command_line(options, is_linux || guest.needs_init() || is_cpio(&initrd))?;
+        let command_line = command_line(guest, console, is_linux || guest.needs_init() || is_cpio(&initrd))?;
         if let Some(kernel) = &kernel {
-            Layout::plan(options, kernel, initrd.len())?;
+            Layout::of(board, guest, kernel, initrd.len())?;
         }
         Ok(Self { kernel, initrd, tree, command_line })
     }
 }
 
 /// The tree of `--dtb`, or else the one that came with the kernel if it is for this board.
-fn given_tree(options: &RunOptions, kernel: Option<&Kernel>, is_linux: bool) -> Result<Option<DeviceTree>> {
-    let (board, guest) = (options.system.board, &options.guest);
+fn given_tree(
+    board: &Board,
+    guest: &Guest,
+    kernel: Option<&Kernel>,
+    findings: &mut Findings,
+) -> Result<Option<DeviceTree>> {
     if let Some(path) = &guest.dtb {
         let tree = load(path, MIB, |bytes| match tree::source::text(&bytes) {
-            Some(text) => tree::parse(&tree::source::compile(&text, path)?),
+            Some(text) => tree::parse(&tree::source::compile(&text, path, &mut findings.included)?),
             None => tree::parse(&bytes),
         })?;
-        if is_linux && !tree::describes(&tree, board) {
+        if kernel.is_none_or(|kernel| kernel.is_linux) && !tree::describes(&tree, board) {
             refuse!(
                 "{}: this tree is another board's: it has no interrupt controller at {:#x}; \
                  `baton image --dump-dtb FILE` writes one to start from",
@@ -115,13 +129,13 @@ fn given_tree(options: &RunOptions, kernel: Option<&Kernel>, is_linux: bool) -> 
     let tree =
         Some(tree.blame(format!("{}: its device tree", path.display()))?).filter(|it| tree::describes(it, board));
     if tree.is_none() {
-        eprintln!("baton: {}: its device tree is another board's, and is not used", path.display());
+        findings.warnings.push(format!("{}: its device tree is another board's, and is not used", path.display()));
     }
     Ok(tree)
 }
 
 /// The boot loader of `--bios`.
-pub(crate) fn bios(guest: &GuestOptions) -> Result<Option<Bios>> {
+pub(crate) fn bios(guest: &Guest) -> Result<Option<Bios>> {
     guest.bios.as_deref().map(|path| load(path, bios::BANK.into(), Bios::parse)).transpose()
 }
 
@@ -135,9 +149,8 @@ pub(crate) fn elf_segments(path: &Path) -> Result<Vec<Segment>> {
     load(path, u32::MAX.into(), |bytes| Ok(elf::Program::parse(&bytes)?.segments))
 }
 
-fn command_line(options: &RunOptions, is_linux: bool) -> Result<String> {
-    let (guest, (uart, rate)) = (&options.guest, boards::of(options.system.board).console);
-    let console = format!("console={uart}{rate} earlycon");
+fn command_line(guest: &Guest, console: &str, is_linux: bool) -> Result<String> {
+    let console = format!("console={console} earlycon");
     // With --exec, standard output is for the command. A panic or an oops still shows.
     let is_quiet = guest.exec.is_some();
     // Linux tests its ciphers for over a second at each boot. That is left out only where the user has had no say.

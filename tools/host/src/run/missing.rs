@@ -2,26 +2,23 @@
 
 use anyhow::{Error, anyhow};
 
-use crate::options::RunOptions;
-use crate::payload::Payload;
+use crate::boards::Feature;
+use crate::plan::Plan;
 use crate::toolchain::Toolchain;
-use crate::{Refusal, apt, cache, linux, machine, sources};
+use crate::{Refusal, apt, cache, linux, sources};
 
 /// Adds to `first`, the error that stopped a run's set-up, those that would stop it next.
-pub(super) fn with_the_rest(first: Error, options: &RunOptions) -> Error {
+pub(super) fn with_the_rest(first: Error, plan: &Plan) -> Error {
     if first.is::<Refusal>() || apt::is_available() {
         return first;
     }
-    let Ok(Payload { kernel, initrd, .. }) = Payload::load(options) else { return first };
-    let has_init = options.guest.needs_init() || (initrd.is_empty() && kernel.as_ref().is_none_or(|it| it.is_linux));
-    let machine = machine::of(options.system.board);
     // Given the source, asking for the model would build it.
-    let would_build = machine.is_model() && cache::path_from_environment("BATON_QEMU_SOURCE").is_some();
+    let would_build = plan.board.has(Feature::Model) && cache::path_from_environment("BATON_QEMU_SOURCE").is_some();
     let others = [
-        kernel.is_none().then(|| linux::kernel().err()),
-        has_init.then(|| linux::busybox().err()),
+        plan.payload.kernel.is_none().then(|| linux::kernel().err()),
+        plan.has_init.then(|| linux::busybox().err()),
         sources::prebuilt(baton_system::KERNEL).is_none().then(|| Toolchain::find().err()),
-        (!would_build).then(|| machine.emulator().err()),
+        (!would_build).then(|| (plan.board.emulator)().err()),
     ];
     let mut causes = vec![format!("{first:#}")];
     for cause in others.into_iter().flatten().flatten().map(|error| format!("{error:#}")) {

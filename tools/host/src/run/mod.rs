@@ -3,6 +3,7 @@
 mod console;
 mod disk_errors;
 mod end;
+mod fault_source;
 mod gdb;
 mod missing;
 mod monitor;
@@ -18,7 +19,6 @@ mod shared_uart;
 mod sinks;
 mod swaps;
 mod terminal;
-mod whereabouts;
 
 use std::io::{self, IsTerminal};
 use std::net::Ipv4Addr;
@@ -32,13 +32,15 @@ use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
+use crate::boards::{Feature, Launch, MODEL_REPORT};
 use crate::image::{Image, Input};
-use crate::options::{RunArgs, RunOptions};
+use crate::plan::Plan;
+pub use crate::released::run::{attached, capture, steer, watch};
 use crate::report::Core;
 use crate::scratch::Scratch;
 use crate::swap::control::Control;
 use crate::swap::watch::Watched;
-use crate::{Report, boards, machine, refuse, signals, tree};
+use crate::{Report, qemu, refuse, signals, tree};
 pub use end::End;
 use monitor::Monitor;
 use probe::Probe;
@@ -81,14 +83,9 @@ pub enum Notice<'a> {
 }
 
 /// Runs with the guest's console on standard input and output.
-pub fn attached(options: &RunOptions) -> Result<End> {
-    with_args(&RunArgs { options: options.clone(), ..RunArgs::default() })
-}
-
-/// Runs `baton run`.
-pub fn with_args(RunArgs { options, semihosting }: &RunArgs) -> Result<End> {
-    let mut sink = Standard::new(options.emulator.report.is_some())?;
-    let Finished { end, last_lines, .. } = run(options, *semihosting, terminal::input(options), &mut sink)?;
+pub fn in_foreground(plan: &Plan) -> Result<End> {
+    let mut sink = Standard::new(plan.supervision.report.is_some())?;
+    let Finished { end, last_lines, .. } = run(plan, terminal::input(plan), &mut sink)?;
     if matches!(end, End::Panic | End::Timeout) && !io::stdout().is_terminal() && !last_lines.is_empty() {
         sink.message(&format!("the guest's last output was:\n  {}", last_lines.join("\n  ")));
     }
@@ -96,33 +93,27 @@ pub fn with_args(RunArgs { options, semihosting }: &RunArgs) -> Result<End> {
 }
 
 /// Runs with no input, and keeps the output.
-pub fn capture(options: &RunOptions) -> Result<Outcome> {
-    watch(options, &mut |_| {})
+pub fn captured(plan: &Plan) -> Result<Outcome> {
+    followed(plan, &mut |_| ControlFlow::Continue(()))
 }
 
-/// As [`capture`], and also hands each line of the console to `on_line` as it comes.
-pub fn watch(options: &RunOptions, on_line: &mut dyn FnMut(&str)) -> Result<Outcome> {
-    let mut follower = |notice: Notice| {
-        if let Notice::Line(line) = notice {
-            on_line(line);
-        }
-        ControlFlow::Continue(())
-    };
-    captured(options, Captured::new(&mut follower, false))
+/// As [`captured`], with `follower` told how the run is going, and able to stop it.
+pub fn followed(plan: &Plan, follower: &mut dyn FnMut(Notice) -> ControlFlow<()>) -> Result<Outcome> {
+    outcome(plan, Captured::new(follower, false))
 }
 
-/// As [`capture`], with `follower` told how the run is going, and able to stop it. The firmware is asked for its
-/// counts as it runs, so even a deterministic run will not repeat exactly.
-pub fn steer(options: &RunOptions, follower: &mut dyn FnMut(Notice) -> ControlFlow<()>) -> Result<Outcome> {
-    let board = options.system.board;
-    if board.shares_uart() {
-        refuse!("--board {}: its one UART is the guest's, so the firmware cannot be asked for its counts", board.name);
+/// As [`followed`], and the firmware is asked for its counts as it runs, so even a deterministic run will not repeat
+/// exactly.
+pub fn steered(plan: &Plan, follower: &mut dyn FnMut(Notice) -> ControlFlow<()>) -> Result<Outcome> {
+    if !plan.board.has(Feature::FirmwareInput) {
+        let board = plan.board.name();
+        refuse!("--board {board}: its one UART is the guest's, so the firmware cannot be asked for its counts");
     }
-    captured(options, Captured::new(follower, true))
+    outcome(plan, Captured::new(follower, true))
 }
 
-fn captured(options: &RunOptions, mut sink: Captured) -> Result<Outcome> {
-    let Finished { end, report, elapsed, .. } = run(options, false, Input::None, &mut sink)?;
+fn outcome(plan: &Plan, mut sink: Captured) -> Result<Outcome> {
+    let Finished { end, report, elapsed, .. } = run(plan, Input::None, &mut sink)?;
     if let End::Signal(_) = end {
         bail!("interrupted");
     }
@@ -130,45 +121,47 @@ fn captured(options: &RunOptions, mut sink: Captured) -> Result<Outcome> {
     Ok(Outcome { status: end.status(), end, console, log: sink.log, report, elapsed })
 }
 
-fn run(options: &RunOptions, semihosting: bool, input: Input, sink: &mut dyn Sink) -> Result<Finished> {
-    let control = options.emulator.control.as_deref().map(Control::listen).transpose()?;
+fn run(plan: &Plan, input: Input, sink: &mut dyn Sink) -> Result<Finished> {
+    let control = plan.supervision.control.as_deref().map(Control::listen).transpose()?;
     // The crates are looked at before they are built, so that no edit falls in between.
-    let crates = options.system.crates().filter(|_| options.emulator.watch);
-    let watched = Vec::from_iter(crates.map(|(service, folder)| Watched::new(service, folder)));
-    let built = Image::with_guest(options, input, Some(tree::seed(options)?));
-    let (image, guest) = built.map_err(|error| missing::with_the_rest(error, options))?;
-    let emulator = machine::of(options.system.board).emulator()?;
+    let watched = Vec::from_iter(plan.watched.iter().map(|(service, folder)| Watched::new(service, folder)));
+    let built = Image::with_guest(plan, input, Some(tree::seed(&plan.emulation)?));
+    let (image, guest) = built.map_err(|error| missing::with_the_rest(error, plan))?;
+    let emulator = (plan.board.emulator)()?;
 
     let keep = env::var_os("BATON_KEEP").is_some();
     let folder = Scratch::folder()?;
-    let mut qemu = machine::command(&emulator, options, &image, &folder)?;
+    let mut qemu = qemu::command(&emulator, plan.board.hardware, &plan.emulation, &plan.devices, &folder);
+    let (content, Plan { cpus, devices, emulation, .. }) = (plan.content(&image.segments), plan);
+    (plan.board.launch)(&mut qemu, &Launch { content, cpus, devices, emulation, folder: &folder })?;
     if keep {
         folder.keep();
         fs::write(folder.join("guest.dtb"), &image.tree)?;
         sink.message(&format!("{qemu:?}"));
     }
-    let debugger = options.emulator.gdb.then(|| gdb::listen(&mut qemu)).transpose()?;
+    let debugger = plan.supervision.gdb.then(|| gdb::listen(&mut qemu)).transpose()?;
     // A run that cannot time out needs no probe, and one with a debugger has no room for it.
-    let has_probe = options.emulator.timeout.is_some() && debugger.is_none();
+    let has_probe = plan.supervision.timeout.is_some() && debugger.is_none();
+    let semihosting = plan.supervision.semihosting;
     let socket = match semihosting {
         true => Some(semihosting::prepare(&mut qemu, &guest.command_line, &folder)?),
         false => has_probe.then(|| remote::listen(&mut qemu, &folder).ok()).flatten(),
     };
-    let probe = socket.clone().filter(|_| has_probe).map(|socket| Probe::new(socket, options, &image));
-    let can_resize = image.has_init && boards::of(options.system.board).resizer.is_some();
+    let probe = socket.clone().filter(|_| has_probe).map(|socket| Probe::new(socket, plan, &image));
+    let can_resize = image.has_init && plan.board.console.resizer.is_some();
     let resizer =
         (can_resize && matches!(input, Input::Terminal { .. })).then(|| Resizer::attach(&mut qemu)).transpose()?;
 
     let signals = signals::Watch::start();
     let (sender, events) = mpsc::sync_channel(256);
-    let camera = options.devices.screenshot.as_ref().map(|file| Camera::attach(&mut qemu, file, &folder));
-    let shares_uart = options.system.board.shares_uart();
-    let needs_monitor = shares_uart || semihosting || camera.is_some() || options.guest.disk.is_some();
+    let camera = plan.devices.screenshot.as_ref().map(|file| Camera::attach(&mut qemu, file, &folder));
+    let shares_uart = plan.board.hardware.shares_uart();
+    let needs_monitor = shares_uart || semihosting || camera.is_some() || plan.guest.disk.is_some();
     let monitor = needs_monitor.then(|| Monitor::attach(&mut qemu, &sender)).transpose()?;
     let (process, guest_input) = Process::start(qemu, &sender)?;
-    let semihosting = socket.filter(|_| semihosting).map(|socket| Semihosting::start(&socket, guest, options, &sender));
+    let semihosting = socket.filter(|_| semihosting).map(|socket| Semihosting::start(&socket, guest, plan, &sender));
     let semihosting = semihosting.transpose()?;
-    if let Some(port) = options.devices.display {
+    if let Some(port) = plan.devices.display {
         sink.message(&format!("the screen is at vnc://{}:{port}", Ipv4Addr::LOCALHOST));
     }
     let Image { components, has_init, running, .. } = { image };
@@ -181,7 +174,7 @@ fn run(options: &RunOptions, semihosting: bool, input: Input, sink: &mut dyn Sin
 
     let (ready, wait_for_ready) = mpsc::channel();
     let (booted, wait_for_boot) = mpsc::channel();
-    let runs_command = options.guest.exec.is_some();
+    let runs_command = plan.guest.exec.is_some();
     let mut raw_mode = None;
     match input {
         Input::None => {}
@@ -204,14 +197,14 @@ fn run(options: &RunOptions, semihosting: bool, input: Input, sink: &mut dyn Sin
     }
     let records = Records::new(&components, swaps.as_ref().map(|swaps| swaps.answers.clone()));
     let attachments = Attachments { probe, resizer, camera, monitor, semihosting, folder: &folder };
-    let session = Session::new(options, sink, process, records, attachments, Waiters { booted, ready: Some(ready) });
+    let session = Session::new(plan, sink, process, records, attachments, Waiters { booted, ready: Some(ready) });
     let mut finished = session.supervise(&events, &signals)?;
     drop((raw_mode, signals));
 
-    let models = add_model_report(&mut finished.report, &folder.join(machine::MODEL_REPORT), options);
+    let models = add_model_report(&mut finished.report, &folder.join(MODEL_REPORT), plan);
     finished.failure = finished.failure.or(models.err().map(|error| format!("{error:#}")));
     conclude(&mut finished, sink);
-    if let Some(path) = &options.emulator.report {
+    if let Some(path) = &plan.supervision.report {
         let json = serde_json::to_string_pretty(&finished.report)? + "\n";
         let written = fs::write(path, json).with_context(|| format!("writing {}", path.display()));
         finished.failure = finished.failure.or(written.err().map(|error| format!("{error:#}")));
@@ -222,7 +215,7 @@ fn run(options: &RunOptions, semihosting: bool, input: Input, sink: &mut dyn Sin
     }
 }
 
-fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> Result<()> {
+fn add_model_report(report: &mut Report, path: &Path, plan: &Plan) -> Result<()> {
     #[derive(Deserialize)]
     struct ModelReport {
         cores: Vec<Core>,
@@ -231,7 +224,7 @@ fn add_model_report(report: &mut Report, path: &Path, options: &RunOptions) -> R
         #[serde(flatten)]
         rest: Map<String, Value>,
     }
-    if machine::of(options.system.board).is_model() {
+    if plan.board.has(Feature::Model) {
         let model: ModelReport = serde_json::from_slice(&fs::read(path).context("the model left no report")?)
             .context("the model's report cannot be read")?;
         (report.cores, report.violations, report.model) = (model.cores, model.violations, model.rest);

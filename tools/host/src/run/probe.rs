@@ -13,8 +13,9 @@ use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 use super::remote::Remote;
 use super::semihosting::instruction;
 use crate::image::{Component, Image};
-use crate::options::{Mode, RunOptions};
 use crate::payload::Placement;
+use crate::plan::Plan;
+use crate::settings::Mode;
 
 /// A CPU that is in the middle of a move is looked for again, so often and after so long.
 const LOOKS: usize = 3;
@@ -42,16 +43,16 @@ const HCR_TGE: u32 = 1 << 27;
 
 pub(super) struct Probe<'a> {
     socket: PathBuf,
-    options: &'a RunOptions,
+    plan: &'a Plan,
     /// The guest's ELF, if it has one.
     guest: Option<Component>,
 }
 
 impl<'a> Probe<'a> {
     /// For an emulator whose debugger's port is `socket`.
-    pub(super) fn new(socket: PathBuf, options: &'a RunOptions, image: &Image) -> Self {
+    pub(super) fn new(socket: PathBuf, plan: &'a Plan, image: &Image) -> Self {
         let guest = image.components.iter().find(|component| component.name == "guest").cloned();
-        Self { socket, options, guest }
+        Self { socket, plan, guest }
     }
 
     /// A line for each CPU.
@@ -60,7 +61,7 @@ impl<'a> Probe<'a> {
         let (mut found, deadline) = (BTreeMap::new(), Instant::now() + STEPPING_TIME);
         for _ in 0..LOOKS {
             let mut remote = Remote::attach(UnixStream::connect(&self.socket)?)?;
-            for core in 0..self.options.system.cores.total() {
+            for core in 0..self.plan.cpus.cores.total() {
                 remote.select(core)?;
                 leave_trap(core, &mut remote, deadline)?;
                 if let Some(cpu) = self.cpu_on(core, &mut remote)? {
@@ -79,24 +80,24 @@ impl<'a> Probe<'a> {
     }
 
     fn cpu_count(&self) -> usize {
-        let system = &self.options.system;
-        if system.mode == Mode::Mp { system.cores.total() } else { system.cores.of(system.boot_cluster) }.into()
+        let cpus = &self.plan.cpus;
+        if cpus.mode == Mode::Mp { cpus.cores.total() } else { cpus.cores.of(cpus.boot_cluster) }.into()
     }
 
     /// Which of the guest's CPUs the selected core is running just now.
     fn cpu_on(&self, core: u8, remote: &mut Remote) -> Result<Option<usize>> {
-        let system = &self.options.system;
+        let cpus = &self.plan.cpus;
         let is_secure = remote.read("SCR")? & SCR_NS == 0;
         if mode(remote)?.is_none() {
             Ok(None)
-        } else if system.mode == Mode::Native {
+        } else if cpus.mode == Mode::Native {
             // A guest that manages power itself runs in the secure state, but never in the ROM or the secure RAM.
-            let is_guest = !is_secure || remote.read("PC")? >= system.board.dram;
-            Ok(core.checked_sub(system.boot_cluster as u8 * system.cores.big).filter(|_| is_guest).map(usize::from))
+            let is_guest = !is_secure || remote.read("PC")? >= self.plan.board.hardware.dram;
+            Ok(core.checked_sub(cpus.boot_cluster as u8 * cpus.cores.big).filter(|_| is_guest).map(usize::from))
         } else if is_secure || remote.read("HCR")? & HCR_TGE != 0 {
             Ok(None)
         } else {
-            let (platform, mpidr) = (self.options.platform(), remote.read("VMPIDR")?);
+            let (platform, mpidr) = (self.plan.platform, remote.read("VMPIDR")?);
             Ok(platform.vcpus().iter().position(|vcpu| platform.mpidr(vcpu) == mpidr))
         }
     }

@@ -6,8 +6,8 @@ use std::sync::mpsc::Sender;
 use baton_loader::INSTALLED;
 use baton_system::LOADER;
 
+use super::fault_source::Locator;
 use super::swaps::Answer;
-use super::whereabouts::Locator;
 use crate::image::Component;
 use crate::payload::Placement;
 use crate::report::{Fault, Report};

@@ -6,6 +6,7 @@ use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
+use baton_system::COUNTS_KEY;
 use serde_json::Value;
 
 use super::console::{Console, Guest};
@@ -20,7 +21,9 @@ use super::shared_uart::{Part, SharedUart};
 use super::sinks::Sink;
 use super::terminal::Resizer;
 use super::{End, terminal};
-use crate::options::{Mode, RunOptions};
+use crate::boards::Feature;
+use crate::plan::Plan;
+use crate::settings::Mode;
 use crate::signals::Watch;
 use crate::{Report, refuse};
 
@@ -32,8 +35,6 @@ const POLL: Duration = Duration::from_secs(1);
 const PANIC_GRACE: Duration = Duration::from_secs(5);
 /// How long the firmware has to send its last counts, and the emulator to write its report.
 const STOP_GRACE: Duration = Duration::from_secs(5);
-/// The byte that asks the firmware for its counts.
-const ASK_COUNTS: u8 = b'?';
 
 /// How far stopping has got, and when that stage runs out of time.
 #[derive(Clone, Copy)]
@@ -76,7 +77,7 @@ pub(super) struct Waiters {
 }
 
 pub(super) struct Session<'a> {
-    options: &'a RunOptions,
+    plan: &'a Plan,
     sink: &'a mut dyn Sink,
     process: Process,
     console: Console,
@@ -104,7 +105,7 @@ pub(super) struct Session<'a> {
 
 impl<'a> Session<'a> {
     pub(super) fn new(
-        options: &'a RunOptions,
+        plan: &'a Plan,
         sink: &'a mut dyn Sink,
         process: Process,
         records: Records<'a>,
@@ -113,14 +114,14 @@ impl<'a> Session<'a> {
     ) -> Self {
         let now = Instant::now();
         Self {
-            options,
+            plan,
             sink,
             process,
             console: Console::default(),
             records,
             attachments,
             cpus: Vec::new(),
-            shared_uart: options.system.board.shares_uart().then(SharedUart::default),
+            shared_uart: plan.board.hardware.shares_uart().then(SharedUart::default),
             waiters,
             stage: Stage::Running,
             verdict: None,
@@ -170,7 +171,7 @@ impl<'a> Session<'a> {
         }
         if has_failed && self.failure.is_none() {
             // Only these two pass it arguments of the user's own.
-            let may_be_users = !self.options.emulator.model.is_empty() || self.options.guest.disk.is_some();
+            let may_be_users = !self.plan.emulation.model.is_empty() || self.plan.guest.disk.is_some();
             if status.code() == Some(1) && may_be_users && !self.has_started {
                 refuse!("the emulator did not start: {}", self.emulator_errors.last().map_or("", String::as_str));
             }
@@ -202,10 +203,10 @@ impl<'a> Session<'a> {
             }
             Event::Farewell(status) => self.farewell = Some(status),
             Event::Exit(_) | Event::Closed => {}
-            Event::ForPolicy(_) if self.options.system.mode == Mode::Native => {
+            Event::ForPolicy(_) if self.plan.cpus.mode == Mode::Native => {
                 self.sink.message("there is no firmware to ask in --mode native");
             }
-            Event::ForPolicy(_) if self.shared_uart.is_some() => {
+            Event::ForPolicy(_) if !self.plan.board.has(Feature::FirmwareInput) => {
                 self.sink.message("the firmware has no input on this board; use `bl` in the guest");
             }
             Event::ForPolicy(key) => self.process.tell_firmware(key),
@@ -213,7 +214,7 @@ impl<'a> Session<'a> {
             Event::Notice(text) => self.sink.message(&text),
             Event::Help => self.sink.message(terminal::KEYS),
             // Status 0 would say that the command had succeeded.
-            Event::Quit if self.options.guest.exec.is_some() => self.stop(End::Signal(libc::SIGINT as u8)),
+            Event::Quit if self.plan.guest.exec.is_some() => self.stop(End::Signal(libc::SIGINT as u8)),
             Event::Quit => self.stop(End::Stopped),
         }
     }
@@ -244,7 +245,7 @@ impl<'a> Session<'a> {
     }
 
     fn is_out_of_time(&self) -> bool {
-        self.options.emulator.timeout.is_some_and(|limit| self.started.elapsed() > limit)
+        self.plan.supervision.timeout.is_some_and(|limit| self.started.elapsed() > limit)
     }
 
     /// How the run ended, given that the guest has ended it.
@@ -252,7 +253,7 @@ impl<'a> Session<'a> {
         match self.console.guest {
             _ if self.panicked.is_some() => End::Panic,
             Guest::Failed => End::Panic,
-            _ if self.options.guest.exec.is_none() => End::PowerOff,
+            _ if self.plan.guest.exec.is_none() => End::PowerOff,
             Guest::Exited(status) => End::Exit(status),
             _ => {
                 self.sink.message("the guest stopped before the command of --exec had a status");
@@ -266,7 +267,7 @@ impl<'a> Session<'a> {
         for part in uart.split(bytes) {
             match part {
                 // Standard output is for the command. The text still shows among the last lines, if nothing follows.
-                Part::Loader(bytes) if self.options.guest.exec.is_some() => drop(self.console.filter(&bytes)),
+                Part::Loader(bytes) if self.plan.guest.exec.is_some() => drop(self.console.filter(&bytes)),
                 Part::Loader(bytes) | Part::Guest(bytes) => self.guest_output(&bytes),
                 Part::Stuck => {
                     self.sink.message("U-Boot gave up before it had started the firmware");
@@ -334,7 +335,7 @@ impl<'a> Session<'a> {
     }
 
     fn disk_failed(&mut self, error: DiskError) {
-        let (guest, folder) = (&self.options.guest, self.attachments.folder);
+        let (guest, folder) = (&self.plan.guest, self.attachments.folder);
         let image = guest.disk.as_deref().unwrap_or(folder);
         self.fail(error.explain(image, if guest.keep_writes { image } else { folder }));
     }
@@ -356,7 +357,7 @@ impl<'a> Session<'a> {
             Stage::Running if now - self.polled > POLL => {
                 self.polled = now;
                 if self.sink.tick(&self.records.report) {
-                    self.process.tell_firmware(ASK_COUNTS);
+                    self.process.tell_firmware(COUNTS_KEY);
                 }
             }
             Stage::AwaitingPowerOff(deadline) | Stage::AwaitingCounts(deadline) if now > deadline => self.terminate(),
@@ -377,8 +378,11 @@ impl<'a> Session<'a> {
             return;
         }
         self.verdict = Some(why);
-        if self.sink.wants_report() && self.options.system.mode != Mode::Native && self.shared_uart.is_none() {
-            self.process.tell_firmware(ASK_COUNTS);
+        if self.sink.wants_report()
+            && self.plan.cpus.mode != Mode::Native
+            && self.plan.board.has(Feature::FirmwareInput)
+        {
+            self.process.tell_firmware(COUNTS_KEY);
             self.stage = Stage::AwaitingCounts(Instant::now() + STOP_GRACE);
         } else {
             self.terminate();

@@ -12,7 +12,7 @@ use libc::{STDIN_FILENO, termios};
 
 use super::process::{Event, connect};
 use crate::image::Input;
-use crate::options::RunOptions;
+use crate::plan::Plan;
 
 const ESCAPE: u8 = control(b'A');
 const END_OF_FILE: u8 = control(b'D');
@@ -24,9 +24,9 @@ const fn control(letter: u8) -> u8 {
 }
 
 /// What standard input is, as far as this run should use it.
-pub(super) fn input(options: &RunOptions) -> Input {
+pub(super) fn input(plan: &Plan) -> Input {
     // When input arrives is up to the host, so a run that is meant to repeat takes none.
-    if options.emulator.is_deterministic() && options.guest.exec.is_some() {
+    if plan.emulation.is_deterministic() && plan.guest.exec.is_some() {
         return Input::None;
     }
     if !io::stdin().is_terminal() {
@@ -36,7 +36,7 @@ pub(super) fn input(options: &RunOptions) -> Input {
     // SAFETY: neither call takes a pointer.
     let (foreground, own_group) = unsafe { (libc::tcgetpgrp(STDIN_FILENO), libc::getpgrp()) };
     // A background job that touched the terminal would be stopped, and in a pipeline the keys may be a pager's.
-    if (foreground >= 0 && foreground != own_group) || (options.guest.exec.is_some() && !io::stdout().is_terminal()) {
+    if (foreground >= 0 && foreground != own_group) || (plan.guest.exec.is_some() && !io::stdout().is_terminal()) {
         Input::None
     } else {
         let (rows, columns) = size();

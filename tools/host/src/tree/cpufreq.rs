@@ -3,12 +3,11 @@
 use anyhow::Result;
 use baton_policy::cpufreq::{Ladder, OSCILLATOR, REGISTERS, REGISTERS_SIZE, ladder};
 use baton_system::{System, Trap};
+use baton_timing::Profile;
 use dtoolkit::Node;
 use ipc::Rating;
 
 use super::{Tree, With, cell_count, last_handle, node};
-use crate::boards;
-use crate::options::{Policy, RunOptions};
 use crate::refuse;
 
 /// The emulated device in the manifest that holds the clocks.
@@ -22,11 +21,8 @@ pub(crate) struct Clocks {
 }
 
 impl Clocks {
-    /// Those of this run, if it has any.
-    pub fn of(options: &RunOptions, system: &System) -> Result<Option<Self>> {
-        if options.system.policy != Some(Policy::Cpufreq) {
-            return Ok(None);
-        }
+    /// Those that `system` emulates, for a `profile` whose levels the board may have.
+    pub fn of(system: &System, profile: &Profile, board_has_levels: bool) -> Result<Self> {
         let page = system.routes().iter().find_map(|route| match &route.trap {
             Trap::Device { name, span } if name == PAGE => Some(span.base),
             _ => None,
@@ -40,13 +36,12 @@ impl Clocks {
         };
         // The policy finds levels only on the model, and only with the grant.
         let mut grants = system.services().iter().filter(|it| it.name == "policy").flat_map(|it| &it.grants);
-        let has_levels = boards::of(options.system.board).is_model && grants.any(|it| it.kind == ipc::Kind::Frequency);
-        let profile = options.emulator.timing_profile.clone().unwrap_or_default().profile(1.0);
+        let has_levels = board_has_levels && grants.any(|it| it.kind == ipc::Kind::Frequency);
         let ladder = ladder(&mut |cluster, level| {
             let level = profile.clusters[cluster.index()].levels.get(usize::from(level.0)).filter(|_| has_levels)?;
             Some(Rating { mhz: level.mhz, capacity: level.capacity, ..Rating::default() })
         });
-        Ok(Some(Self { registers: page + REGISTERS, ladder, change_ns: (profile.level_change_us * 1000.0) as u32 }))
+        Ok(Self { registers: page + REGISTERS, ladder, change_ns: (profile.level_change_us * 1000.0) as u32 })
     }
 
     /// Gives each CPU of `tree` a clock of its own, and the ladder as its operating points.

@@ -5,8 +5,8 @@ use dtoolkit::model::DeviceTreeNode;
 use ipc::{ClusterId, CoreId};
 
 use super::devices::{EDGE_RISING, interrupts};
-use super::{With, has_string, last_handle, node, remove_children};
-use crate::options::{Mode, RunOptions, Target, Topology};
+use super::{Computer, With, has_string, last_handle, node, remove_children};
+use crate::settings::{Mode, Target, Topology};
 
 /// Work done per cycle by a big and a LITTLE core, as Linux's tree for ARM's TC2 board rates them.
 const CAPACITY: [u32; 2] = [1024, 516];
@@ -25,31 +25,30 @@ struct Cpu {
 }
 
 /// The guest's CPUs, the boot CPU first.
-fn list(options: &RunOptions) -> Vec<Cpu> {
-    let (system, platform) = (&options.system, options.platform());
-    let kind_in = |cluster: ClusterId| match system.board.clusters {
+fn list(Computer { board, cpus, platform, .. }: Computer) -> Vec<Cpu> {
+    let kind_in = |cluster: ClusterId| match board.clusters {
         Clusters::Real => KINDS[cluster.index()],
-        Clusters::Split => system.target,
+        Clusters::Split => cpus.target,
     };
-    if system.mode == Mode::Native {
+    if cpus.mode == Mode::Native {
         let cluster = platform.boot_cluster;
-        let id = |place| match system.board.clusters {
+        let id = |place| match board.clusters {
             Clusters::Real => CoreId::new(cluster, place).mpidr() & AFFINITY,
-            Clusters::Split => u32::from(cluster as u8 * system.cores.big + place),
+            Clusters::Split => u32::from(cluster as u8 * cpus.cores.big + place),
         };
-        let places = 0..system.cores.of(system.boot_cluster);
+        let places = 0..cpus.cores.of(cpus.boot_cluster);
         return places.map(|place| Cpu { id: id(place), kind: kind_in(cluster), cluster: None }).collect();
     }
     let cpu = |vcpu| {
         let cluster =
-            (system.topology == Topology::Real).then(|| platform.core_for(vcpu, platform.boot_cluster).cluster());
-        Cpu { id: platform.mpidr(vcpu) & AFFINITY, kind: cluster.map_or(system.target, kind_in), cluster }
+            (cpus.topology == Topology::Real).then(|| platform.core_for(vcpu, platform.boot_cluster).cluster());
+        Cpu { id: platform.mpidr(vcpu) & AFFINITY, kind: cluster.map_or(cpus.target, kind_in), cluster }
     };
     platform.vcpus().iter().map(cpu).collect()
 }
 
 /// Puts this run's `cpus`, `psci` and PMU nodes in place of any that `root` has. `overflows` is each CPU's interrupt.
-pub(super) fn replace(root: &mut DeviceTreeNode, options: &RunOptions, overflows: &[u8]) {
+pub(super) fn replace(root: &mut DeviceTreeNode, computer: Computer, overflows: &[u8]) {
     // No new node may take the handle of an old one, or what referred to that would now refer to it.
     let handles = last_handle(root).saturating_add(1)..=u32::MAX;
     let is_psci =
@@ -60,7 +59,7 @@ pub(super) fn replace(root: &mut DeviceTreeNode, options: &RunOptions, overflows
 
     let mut cpus = node("cpus").with("#address-cells", 1u32).with("#size-cells", 0u32);
     let mut clusters = [node("cluster0"), node("cluster1")];
-    let listed = Vec::from_iter(list(options).into_iter().zip(handles));
+    let listed = Vec::from_iter(list(computer).into_iter().zip(handles));
     for &(Cpu { id, kind, cluster }, handle) in &listed {
         let mut cpu = node(format!("cpu@{id:x}"))
             .with("device_type", "cpu")
@@ -75,7 +74,7 @@ pub(super) fn replace(root: &mut DeviceTreeNode, options: &RunOptions, overflows
         }
         cpus.add_child(cpu);
     }
-    if options.system.topology == Topology::Real {
+    if computer.cpus.topology == Topology::Real {
         let map = cpus.add_child_mut(node("cpu-map"));
         clusters.into_iter().for_each(|cluster| map.add_child(cluster));
     }

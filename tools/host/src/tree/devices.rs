@@ -6,7 +6,7 @@ use dtoolkit::model::{DeviceTree, DeviceTreeNode};
 use ipc::IrqId;
 
 use super::{Hardware, With, node};
-use crate::options::Virtio;
+use crate::settings::Virtio;
 
 pub(super) const PERIPHERAL_HERTZ: u32 = 24_000_000;
 const GIC_HANDLE: u32 = 1;

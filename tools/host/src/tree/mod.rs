@@ -4,11 +4,11 @@
 mod cpufreq;
 mod cpus;
 mod devices;
-mod fit;
 pub(crate) mod flat;
 mod references;
 mod seed;
 pub(crate) mod source;
+mod trimming;
 pub(crate) mod virtio;
 
 use std::ops::Range;
@@ -20,8 +20,10 @@ use dtoolkit::memreserve::MemoryReservation;
 pub use dtoolkit::model::DeviceTree as Tree;
 use dtoolkit::model::{DeviceTreeNode, DeviceTreeProperty};
 use dtoolkit::{Node, Property, ToPropertyValue};
+use ipc::Platform;
 
-use crate::options::RunOptions;
+pub use crate::released::tree::build;
+use crate::settings::{Cpus, Devices};
 pub(crate) use cpufreq::Clocks;
 pub(crate) use seed::{Seed, seed};
 
@@ -40,6 +42,15 @@ pub struct Boot<'a> {
     pub initrd: Range<u32>,
     /// What the guest is given.
     pub hardware: Hardware<'a>,
+}
+
+/// The machine that the tree describes.
+#[derive(Clone, Copy)]
+pub(crate) struct Computer<'a> {
+    pub board: &'a Board,
+    pub cpus: &'a Cpus,
+    pub platform: &'a Platform,
+    pub devices: &'a Devices,
 }
 
 /// What the firmware gives the guest.
@@ -68,7 +79,7 @@ pub fn parse(bytes: &[u8]) -> Result<Tree> {
 
 /// Whether `tree` could be for `board`: it has the interrupt controller in the right place.
 pub(crate) fn describes(tree: &Tree, board: &Board) -> bool {
-    fit::has_device_at(&tree.root, board.gic.distributor)
+    trimming::has_device_at(&tree.root, board.gic.distributor)
 }
 
 /// Takes the devices that the guest does not own out of a user's tree, with all that depends on them, and returns their
@@ -79,7 +90,7 @@ pub fn fit(tree: &mut Tree, board: &Board, hardware: &Hardware) -> Vec<String> {
     }
     let devices = hardware.devices.iter().map(|device| device.span);
     let owned: Vec<_> = devices.chain(hardware.emulated.iter().map(|device| device.span)).collect();
-    fit::fit(&mut tree.root, &|address| {
+    trimming::trim(&mut tree.root, &|address| {
         address >= board.dram || address == board.gic.distributor || owned.iter().any(|span| span.contains(address))
     })
 }
@@ -98,37 +109,31 @@ fn has_compatible(node: &DeviceTreeNode, wanted: &str) -> bool {
     has_string(node, "compatible", wanted) || node.children().any(|child| has_compatible(child, wanted))
 }
 
-/// The flattened tree for a run, from the user's if there is one.
-pub fn build(given: Option<Tree>, options: &RunOptions, boot: &Boot) -> Vec<u8> {
-    build_with(given, options, boot, None, &[], None)
-}
-
-/// The same, with a clock for each CPU if it is to have one, with a PMU if each has an interrupt for `overflows`, and
-/// with any `seed` for Linux's random numbers.
-pub(crate) fn build_with(
+/// The flattened tree for a run, from the user's if there is one. Each CPU has a clock if there are `clocks`, and a PMU
+/// if it has an interrupt in `overflows`. Any `seed` is for Linux's random numbers.
+pub(crate) fn flatten(
     given: Option<Tree>,
-    options: &RunOptions,
+    computer: Computer,
     boot: &Boot,
     clocks: Option<&Clocks>,
     overflows: &[u8],
     seed: Option<Seed>,
 ) -> Vec<u8> {
-    let system = &options.system;
-    let mut tree = given.unwrap_or_else(|| devices::describe(system.board, &boot.hardware));
+    let mut tree = given.unwrap_or_else(|| devices::describe(computer.board, &boot.hardware));
     let reserved = boot.hardware.reserved.iter().map(|span| MemoryReservation::new(span.base.into(), span.size.into()));
     tree.memory_reservations.extend(reserved);
     let root = &mut tree.root;
     if boot.hardware.has_psci {
-        cpus::replace(root, options, overflows);
+        cpus::replace(root, computer, overflows);
     }
 
     remove_children(root, |child| {
         has_string(child, "device_type", "memory") || child.name_without_address() == "memory"
     });
-    let reg = reg(root, system.board.dram, boot.memory);
-    root.add_child(node(format!("memory@{:x}", system.board.dram)).with("device_type", "memory").with("reg", reg));
+    let reg = reg(root, computer.board.dram, boot.memory);
+    root.add_child(node(format!("memory@{:x}", computer.board.dram)).with("device_type", "memory").with("reg", reg));
 
-    virtio::add(root, options, &boot.hardware);
+    virtio::add(root, computer.devices, &boot.hardware);
     references::prune(root, &mut Vec::new());
 
     let mut chosen = root.remove_child("chosen").unwrap_or_else(|| node("chosen"));

@@ -7,6 +7,7 @@ use std::process::Command;
 use anyhow::{Context, Result, bail};
 
 use crate::apt;
+use crate::inputs::Inputs;
 use crate::scratch::Scratch;
 
 const DIRECTIVES: [&str; 4] = ["#include", "#define", "#if", "#undef"];
@@ -27,11 +28,11 @@ pub(crate) fn text(bytes: &[u8]) -> Option<Vec<u8>> {
     (!text.contains(&0) && ["/dts-v1/", "#include", "/include/"].iter().any(has)).then_some(text)
 }
 
-/// The flattened tree for `text`, which was read from `path`.
-pub(crate) fn compile(text: &[u8], path: &Path) -> Result<Vec<u8>> {
+/// The flattened tree for `text`, which was read from `path`. The files that it includes are added to `inputs`.
+pub(crate) fn compile(text: &[u8], path: &Path, inputs: &mut Inputs) -> Result<Vec<u8>> {
     let home = std::path::absolute(path)?.parent().context("a file is in a folder")?.to_owned();
     let folder = Scratch::folder()?;
-    let copy = folder.join("source.dts");
+    let [copy, cpps, dtcs] = ["source.dts", "cpp.d", "dtc.d"].map(|name| folder.join(name));
     // Both programs then give the user's own file name and line numbers in their messages.
     let name = path.to_string_lossy().replace(['"', '\\', '\n'], "?");
     fs::write(&copy, [format!("# 1 \"{name}\"\n").as_bytes(), text].concat())?;
@@ -45,9 +46,24 @@ pub(crate) fn compile(text: &[u8], path: &Path) -> Result<Vec<u8>> {
                 cpp.arg("-I").arg(includes);
             }
         }
-        fs::write(&copy, run(cpp.arg(&copy))?)?;
+        fs::write(&copy, run(cpp.args(["-MD", "-MF"]).arg(&cpps).arg(&copy))?)?;
     }
-    run(dtc()?.args(["--quiet", "--in-format=dts", "--out-format=dtb", "--include"]).arg(home).arg(copy))
+    let mut dtc = dtc()?;
+    dtc.args(["--quiet", "--in-format=dts", "--out-format=dtb", "--out-dependency"]).arg(&dtcs);
+    let blob = run(dtc.arg("--include").arg(home).arg(copy))?;
+    for rule in [cpps, dtcs].iter().filter_map(|file| fs::read(file).ok()) {
+        inputs.add(named_in(&String::from_utf8_lossy(&rule)));
+    }
+    Ok(blob)
+}
+
+/// The files in a rule for `make`. dtc does not escape a space, so words are joined until they name a file.
+fn named_in(rule: &str) -> Vec<String> {
+    let rule = rule.replace("\\\n", "").replace("\\ ", " ");
+    let words = Vec::from_iter(rule.split_ascii_whitespace());
+    let file_at =
+        |start| (start..words.len()).map(|end| words[start..=end].join(" ")).find(|it| Path::new(it).is_file());
+    (0..words.len()).filter_map(file_at).collect()
 }
 
 /// The one on `PATH`, or Debian's unpacked into the cache.

@@ -1,12 +1,12 @@
-//! The transports of the virtio devices that the options ask for.
+//! The transports of the virtio devices that were asked for.
 
 use baton_hal::board::Model;
 use dtoolkit::model::DeviceTreeNode;
 
 use super::devices::{LEVEL_HIGH, interrupts};
-use super::{Hardware, With, fit, node, reg};
-use crate::options::{RunOptions, Virtio};
+use super::{Hardware, With, node, reg, trimming};
 use crate::refuse;
+use crate::settings::{Devices, Virtio};
 
 /// The address and the interrupt of `device`'s transport, if the guest is given the transports.
 fn transport(device: Virtio, hardware: &Hardware) -> Option<(u32, u16)> {
@@ -15,8 +15,8 @@ fn transport(device: Virtio, hardware: &Hardware) -> Option<(u32, u16)> {
 }
 
 /// Refuses devices that the manifest has left no room for.
-pub(crate) fn check(options: &RunOptions, hardware: &Hardware) -> anyhow::Result<()> {
-    for device in options.devices.attached() {
+pub(crate) fn check(devices: &Devices, hardware: &Hardware) -> anyhow::Result<()> {
+    for device in devices.attached() {
         let Some((_, interrupt)) = transport(device, hardware) else {
             refuse!("--share, --net and --display need the board's virtio device, which the manifest withholds");
         };
@@ -31,9 +31,9 @@ pub(crate) fn check(options: &RunOptions, hardware: &Hardware) -> anyhow::Result
 }
 
 /// Describes those that the tree lacks.
-pub(super) fn add(root: &mut DeviceTreeNode, options: &RunOptions, hardware: &Hardware) {
-    for (address, interrupt) in options.devices.attached().filter_map(|device| transport(device, hardware)) {
-        if !fit::has_device_at(root, address) {
+pub(super) fn add(root: &mut DeviceTreeNode, devices: &Devices, hardware: &Hardware) {
+    for (address, interrupt) in devices.attached().filter_map(|device| transport(device, hardware)) {
+        if !trimming::has_device_at(root, address) {
             let transport =
                 node(format!("virtio@{address:x}")).with("compatible", "virtio,mmio").with_flag("dma-coherent");
             let transport = transport.with("reg", reg(root, address, Virtio::STRIDE));

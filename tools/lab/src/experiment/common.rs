@@ -2,10 +2,12 @@
 
 use std::fs;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
-use baton_host::options::ProfileFile;
-use baton_host::{Blame, Cores, GuestFile, Report, RunOptions, firmware};
+use baton_host::options::{GuestOptions, assignment};
+use baton_host::settings::{Clock, Period, ProfileFile, Target};
+use baton_host::{Blame, Cluster, Cores, GuestFile, Report, Request, firmware, refuse};
 use baton_timing::report::Window;
 use clap::value_parser;
 use serde::Serialize;
@@ -24,16 +26,12 @@ pub(super) const PERIOD: u32 = 250_000;
 pub(super) const WARM: &str = "baton-load warm\n";
 
 #[derive(clap::Args, Debug)]
+#[command(mut_arg("exec", |arg| arg.help("The workload: a shell command under Linux, whose boot is not counted")))]
+#[command(mut_arg("keep_writes", |arg| arg.hide(true)), mut_arg("bios", |arg| arg.hide(true)), mut_arg("u_boot", |arg| arg.hide(true)))]
 pub(super) struct Common {
     /// Cores in the big and the LITTLE cluster
     #[arg(long, value_name = "BIG+LITTLE", default_value = "1+1")]
     pub cores: Cores,
-    /// The workload: a shell command under Linux, whose boot is not counted
-    #[arg(long, value_name = "COMMAND")]
-    pub exec: Option<String>,
-    /// Put the programs of a Debian armhf package in the initramfs
-    #[arg(long = "package", value_name = "NAME", requires = "exec")]
-    packages: Vec<String>,
     /// The switching period in counter ticks, of which a second has 62,500,000 [default: 250000]
     #[arg(long, value_name = "TICKS", value_parser = value_parser!(u32).range(10_000..))]
     pub switch_every: Option<u32>,
@@ -52,6 +50,37 @@ pub(super) struct Common {
     /// The folder for the JSON, CSV, SVG and HTML files
     #[arg(long, value_name = "FOLDER", default_value = "baton-results")]
     pub out: PathBuf,
+    #[command(flatten)]
+    pub system: System,
+    #[command(flatten)]
+    guest: GuestOptions,
+    /// Show a folder of the host's at /share, read-only
+    #[arg(long, value_name = "FOLDER")]
+    share: Option<PathBuf>,
+}
+
+/// Those of `run`'s options for the system that mean the same in an experiment.
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "System")]
+pub(super) struct System {
+    /// Use another manifest
+    #[arg(long = "system", value_name = "FILE")]
+    manifest: Option<PathBuf>,
+    /// Replace one service by an ELF or a crate's folder
+    #[arg(long = "service", value_name = "NAME=PATH", value_parser = assignment::<PathBuf>)]
+    pub services: Vec<(String, PathBuf)>,
+    /// Where the guest starts, in the runs that are not held to one cluster [default: big]
+    #[arg(long, value_enum, value_name = "CLUSTER")]
+    pub boot_cluster: Option<Cluster>,
+    /// Which core the guest is shown [default: a15]
+    #[arg(long, value_enum, value_name = "CORE")]
+    target: Option<Target>,
+    /// Make each interval random, up to twice the period
+    #[arg(long, value_name = "SEED", value_parser = value_parser!(u32).range(1..))]
+    pub switch_jitter: Option<u32>,
+    /// How long the outbound L2 cache stays up to be snooped, in counter ticks
+    #[arg(long, value_name = "TICKS")]
+    pub flush_delay: Option<u32>,
 }
 
 /// The options of an experiment whose own workload is the bare-metal one.
@@ -80,40 +109,66 @@ impl Common {
         self.timing_profile.clone().unwrap_or_default()
     }
 
-    /// The options of one run, but for its guest.
-    pub fn run_options(&self, period: u32) -> Result<RunOptions> {
-        let mut words = vec![format!("--cores={}", self.cores), format!("--timeout={}", self.timeout)];
-        words.push(format!("--switch-every={period}"));
-        words.extend(self.packages.iter().map(|package| format!("--package={package}")));
-        let mut options = RunOptions::parse(words)?;
-        options.emulator.timing_profile = Some(self.profile());
-        Ok(options)
+    /// The user's workload, if there is one.
+    pub fn exec(&self) -> Option<&str> {
+        self.guest.exec.as_ref()?.to_str()
+    }
+
+    /// One run, but for its workload.
+    pub fn request(&self, period: u32) -> Result<Request> {
+        if self.guest.keep_writes {
+            refuse!("--keep-writes: every run of an experiment must start from the same disk");
+        } else if self.guest.bios.is_some() {
+            refuse!("--bios: an experiment starts its own workload");
+        } else if self.guest.exec.is_some() && self.exec().is_none() {
+            refuse!("--exec: the command goes in the report, so it must be UTF-8");
+        }
+        let (mut request, system) = (Request::default(), &self.system);
+        let Request { cpus, firmware, emulation, .. } = &mut request;
+        cpus.cores = self.cores;
+        cpus.boot_cluster = system.boot_cluster.unwrap_or(cpus.boot_cluster);
+        cpus.target = system.target.unwrap_or(cpus.target);
+        (firmware.manifest, firmware.services) = (system.manifest.clone(), system.services.clone());
+        (firmware.period, firmware.jitter) = (Period::Ticks(period), system.switch_jitter);
+        firmware.flush_delay = system.flush_delay;
+        (emulation.clock, emulation.profile) = (Clock::Modelled, self.profile());
+        (request.guest, request.devices.share) = ((&self.guest).into(), self.share.clone());
+        request.supervision.timeout = Some(Duration::from_secs(self.timeout.into()));
+        Ok(request)
     }
 
     /// Does `work` for each job, with the assumed parameters as they are, and then halved and doubled. It is given the
-    /// job's options with that factor set.
+    /// job's request with that factor set.
     pub fn each<J: Sync, R: Send>(
         &self,
         title: &str,
-        jobs: &[(J, RunOptions)],
-        work: impl Fn(&J, RunOptions, f64) -> Result<R> + Sync,
+        jobs: &[(J, Request)],
+        work: impl Fn(&J, Request, f64) -> Result<R> + Sync,
     ) -> Result<Vec<Vec<R>>> {
         let factors = if self.no_sensitivity { &FACTORS[..1] } else { &FACTORS };
         let all = Vec::from_iter(factors.iter().flat_map(|&factor| jobs.iter().map(move |job| (job, factor))));
-        let results = batch::each(title, &all, |&((job, options), factor)| {
-            let mut options = options.clone();
-            options.emulator.model.push(("assumed".into(), factor.to_string()));
-            work(job, options, factor)
+        let results = batch::each(title, &all, |&((job, request), factor)| {
+            let mut request = request.clone();
+            request.emulation.set("assumed", factor);
+            work(job, request, factor)
         })?;
         let mut results = results.into_iter();
         Ok(factors.iter().map(|_| results.by_ref().take(jobs.len()).collect()).collect())
     }
 
-    /// Called once the arguments are known to be good, and before the runs, which may be long.
-    pub fn make_folder<'a>(&self, experiment: &str, runs: impl IntoIterator<Item = &'a RunOptions>) -> Result<()> {
+    /// Makes sure of the outputs and of each of the `runs`, before they start, as they may be long.
+    pub fn make_folder<'a>(&self, experiment: &str, runs: impl IntoIterator<Item = &'a Request>) -> Result<()> {
         fs::create_dir_all(&self.out).and_then(|()| tempfile::tempfile_in(&self.out)).blame(self.out.display())?;
         let files = EXTENSIONS.map(|extension| self.out.join(experiment).with_extension(extension));
-        runs.into_iter().try_for_each(|options| options.check_outputs(&files))
+        for (index, request) in runs.into_iter().enumerate() {
+            let mut request = request.clone();
+            request.outputs.extend(files.clone());
+            let plan = request.resolve()?;
+            if index == 0 {
+                plan.warn();
+            }
+        }
+        Ok(())
     }
 
     pub fn setup(&self, switch_every: u32, workload: String) -> Setup {
@@ -122,11 +177,11 @@ impl Common {
     }
 }
 
-/// Makes `options` boot Linux, for a script that starts with [`WARM`].
-pub(super) fn use_linux(options: &mut RunOptions) -> Result<()> {
+/// Makes `request` boot Linux, for a script that starts with [`WARM`].
+pub(super) fn use_linux(request: &mut Request) -> Result<()> {
     let host = firmware::example("baton-load", "baton-load")?;
-    options.guest.files.push(GuestFile { host, guest: "/usr/local/bin/baton-load".to_owned() });
-    options.emulator.model.push(("fast-forward".into(), "1".into()));
+    request.guest.files.push(GuestFile { host, guest: "/usr/local/bin/baton-load".to_owned() });
+    request.emulation.set("fast-forward", 1);
     Ok(())
 }
 
@@ -143,25 +198,37 @@ pub(super) fn windows(report: &mut Report, count: usize) -> Result<Vec<Window>> 
 }
 
 impl Bare {
-    /// The options of one run, but for its command. The bare-metal workload stops as `until` says.
-    pub fn run_options(&self, period: u32, until: &str) -> Result<RunOptions> {
-        let mut options = self.common.run_options(period)?;
-        if self.common.exec.is_some() {
-            use_linux(&mut options)?;
+    /// One run, but for its command. The bare-metal workload stops as `until` says.
+    pub fn request(&self, period: u32, until: &str) -> Result<Request> {
+        let mut request = self.common.request(period)?;
+        if self.common.exec().is_some() {
+            use_linux(&mut request)?;
         } else {
-            options.guest.kernel = Some(firmware::example("baton-bare", "working-set")?);
-            options.guest.append.push(format!("kib={} {until}", self.working_set));
+            let guest = &request.guest;
+            let for_linux = [
+                ("--kernel", guest.kernel.is_some()),
+                ("--initrd", guest.initrd.is_some()),
+                ("--disk", guest.disk.is_some()),
+                ("--package", !guest.packages.is_empty()),
+                ("--file", !guest.files.is_empty()),
+                ("--share", request.devices.share.is_some()),
+            ];
+            if let Some((option, _)) = for_linux.iter().find(|(_, is_given)| *is_given) {
+                refuse!("{option} needs --exec, without which the workload is a bare-metal program of ours");
+            }
+            request.guest.kernel = Some(firmware::example("baton-bare", "working-set")?);
+            request.guest.append.push(format!("kib={} {until}", self.working_set));
         }
-        Ok(options)
+        Ok(request)
     }
 
     /// Runs the workload. Linux's boot would swamp the counts of most commands, so it is run again on its own and taken
     /// away. The checks of sensitivity need only the window, and skip that.
-    pub fn measure(&self, mut options: RunOptions, factor: f64) -> Result<(Report, Window)> {
-        let command = self.common.exec.as_deref().map(in_window);
+    pub fn measure(&self, mut request: Request, factor: f64) -> Result<(Report, Window)> {
+        let command = self.common.exec().map(in_window);
         let mut run = |runs| {
-            options.guest.exec = command.as_ref().map(|it| (WARM.to_owned() + &batch::gated(it, runs)).into());
-            batch::run_cleanly(&options).map(|outcome| outcome.report)
+            request.guest.exec = command.as_ref().map(|it| (WARM.to_owned() + &batch::gated(it, runs)).into());
+            batch::run(&request).map(|outcome| outcome.report)
         };
         let mut report = run(true)?;
         let window = windows(&mut report, 1)?.remove(0);
@@ -172,7 +239,7 @@ impl Bare {
     }
 
     pub fn setup(&self, period: u32) -> Setup {
-        let workload = match &self.common.exec {
+        let workload = match self.common.exec() {
             Some(command) => format!("`{command}` under Linux, less the counts of a boot without it."),
             None => format!("a bare-metal program whose CPUs all update one {} KiB array at random.", self.working_set),
         };

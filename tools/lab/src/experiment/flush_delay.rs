@@ -5,7 +5,7 @@
 //! so energy, while the L2 that serves them draws power.
 
 use anyhow::{Context, Result};
-use baton_host::{Cluster, RunOptions, refuse};
+use baton_host::{Cluster, Request, refuse};
 use serde::Serialize;
 
 use super::Findings;
@@ -78,7 +78,7 @@ impl Args {
         let mut delays = self.delays.clone();
         if delays.is_empty() {
             // Each point costs Linux eight boots.
-            let stride = if self.bare.common.exec.is_some() { 2 } else { 1 };
+            let stride = if self.bare.common.exec().is_some() { 2 } else { 1 };
             delays.extend(DELAYS.iter().step_by(stride).map(|part| period / 80 * part));
         }
         delays.sort_unstable();
@@ -94,14 +94,17 @@ impl Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<Findings> {
-    let delays = args.delays()?;
+    let (delays, system) = (args.delays()?, &args.bare.common.system);
+    if system.flush_delay.is_some() || system.boot_cluster.is_some() || system.switch_jitter.is_some() {
+        refuse!("--flush-delay, --boot-cluster and --switch-jitter: this experiment sets those itself; see --delays");
+    }
     // There and back, so that the inbound cluster has one whole period.
-    let options = args.bare.run_options(args.period(), "switches=2")?;
-    args.bare.common.make_folder("flush-delay", [&options])?;
+    let request = args.bare.request(args.period(), "switches=2")?;
+    args.bare.common.make_folder("flush-delay", [&request])?;
     let jobs = DIRECTIONS.iter().flat_map(|&(from, _)| delays.iter().map(move |&delay| (from, delay)));
-    let jobs = Vec::from_iter(jobs.map(|job| (job, options.clone())));
-    let sets = args.bare.common.each("Flush delay", &jobs, |&(from, delay), options, factor| {
-        measure(&args.bare, options, from, delay, factor)
+    let jobs = Vec::from_iter(jobs.map(|job| (job, request.clone())));
+    let sets = args.bare.common.each("Flush delay", &jobs, |&(from, delay), request, factor| {
+        measure(&args.bare, request, from, delay, factor)
     })?;
     let sweeps = |points: &Vec<Point>| {
         let sweeps = DIRECTIONS.iter().zip(points.chunks(delays.len())).map(|(&(from, to), points)| Sweep {
@@ -116,15 +119,15 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
     present(&Data { setup: args.bare.setup(args.period()), sweeps: sweeps(&sets[0]), sensitivity })
 }
 
-fn measure(bare: &Bare, mut options: RunOptions, from: Cluster, delay: u32, factor: f64) -> Result<Point> {
-    options.system.boot_cluster = from;
-    options.system.flush_delay = Some(delay);
+fn measure(bare: &Bare, mut request: Request, from: Cluster, delay: u32, factor: f64) -> Result<Point> {
+    request.cpus.boot_cluster = from;
+    request.firmware.flush_delay = Some(delay);
     let (report, window) =
-        bare.measure(options, factor).with_context(|| format!("from {}, with a delay of {delay}", name_of(from)))?;
+        bare.measure(request, factor).with_context(|| format!("from {}, with a delay of {delay}", name_of(from)))?;
     if report.switches < 2 {
         refuse!("the workload ended before it had switched both ways; lengthen it, or lower --switch-every");
     }
-    let work = if bare.common.exec.is_some() { 1.0 } else { f64::from(window.values[0].max(1)) / 1000.0 };
+    let work = if bare.common.exec().is_some() { 1.0 } else { f64::from(window.values[0].max(1)) / 1000.0 };
     let mut point = Point { delay: delay.into(), l2_misses: 0, snoop_hits: 0, energy: window.usage.energy / work };
     for core in report.cores.iter().filter(|core| cluster_of(core) != from) {
         let cache: Cache = group(core, "cache")?;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result};
-use baton_host::options::{Period, Topology};
+use baton_host::options::{Period, Policy, Topology};
 use baton_host::report::Residency;
 use baton_host::{Cluster, Cores, Mode, Report};
 use baton_timing::report::Usage;
@@ -25,6 +25,9 @@ pub(super) struct Args {
     /// What the guest is told of its CPUs in the MP run
     #[arg(long, value_enum, default_value_t = Topology::Uniform)]
     topology: Topology,
+    /// What decides when to switch in the switching run [default: periodic]
+    #[arg(long, value_enum)]
+    policy: Option<Policy>,
     #[command(flatten)]
     pub(super) bare: Bare,
 }
@@ -62,27 +65,32 @@ struct Data {
 pub(super) fn run(args: &Args) -> Result<Findings> {
     let common = &args.bare.common;
     let period = common.switch_every.unwrap_or(PERIOD);
-    let mut options = args.bare.run_options(period, UPDATES)?;
-    common.make_folder("mp", [&options])?;
-    options.emulator.model.push(("meter".to_owned(), "/dev/null".to_owned()));
+    let mut request = args.bare.request(period, UPDATES)?;
+    request.emulation.set("meter", "/dev/null");
     let Cores { big, little } = common.cores;
     // Outside MP mode the smaller cluster sets the count of CPUs, so the idle one is given the size of the one in use.
-    let on_one_cluster = |cluster, count, period| {
-        let mut options = options.clone();
-        options.system.cores = Cores { big: count, little: count };
-        (options.system.boot_cluster, options.system.switch_every) = (cluster, period);
-        options
+    let on_one_cluster = |count| {
+        let mut request = request.clone();
+        request.cpus.cores = Cores { big: count, little: count };
+        request
     };
-    let mut both = options.clone();
-    (both.system.mode, both.system.topology) = (Mode::Mp, args.topology);
+    let only = |cluster, count| {
+        let mut request = on_one_cluster(count);
+        (request.cpus.boot_cluster, request.firmware.period, request.firmware.jitter) = (cluster, Period::Never, None);
+        request
+    };
+    let (mut switching, mut both) = (on_one_cluster(big.min(little)), request.clone());
+    switching.firmware.policy = args.policy;
+    (both.cpus.mode, both.cpus.topology, both.firmware.jitter) = (Mode::Mp, args.topology, None);
     let jobs = [
-        ("big only", on_one_cluster(Cluster::Big, big, Period::Never)),
-        ("LITTLE only", on_one_cluster(Cluster::Little, little, Period::Never)),
-        ("switching", on_one_cluster(Cluster::Big, big.min(little), options.system.switch_every)),
+        ("big only", only(Cluster::Big, big)),
+        ("LITTLE only", only(Cluster::Little, little)),
+        ("switching", switching),
         ("MP", both),
     ];
-    let mut sets = common.each("MP", &jobs, |configuration, options, factor| {
-        let (report, window) = args.bare.measure(options, factor).context(*configuration)?;
+    common.make_folder("mp", jobs.iter().map(|(_, request)| request))?;
+    let mut sets = common.each("MP", &jobs, |configuration, request, factor| {
+        let (report, window) = args.bare.measure(request, factor).context(*configuration)?;
         summarize(configuration, report, window.usage)
     })?;
     let sensitivity = Sensitivity::of(sets.iter().map(|runs| claims(runs)));

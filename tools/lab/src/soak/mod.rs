@@ -12,7 +12,7 @@ use anyhow::{Context, Result, bail};
 use baton_host::options::{Period, Policy, SystemOptions};
 use baton_host::progress::Step;
 use baton_host::run::{self, Notice};
-use baton_host::{End, GuestFile, Mode, Outcome, Report, RunOptions, firmware, refuse};
+use baton_host::{End, GuestFile, Mode, Outcome, Plan, Report, Request, firmware, refuse};
 use clap::value_parser;
 use serde::Serialize;
 
@@ -92,32 +92,34 @@ impl SoakArgs {
         })
     }
 
-    fn run_options(&self) -> Result<RunOptions> {
-        let mut options = RunOptions { system: self.system.clone(), ..RunOptions::default() };
+    fn request(&self) -> Result<Request> {
+        let mut request = self.system.request();
         if self.system.mode == Mode::Switch && self.system.switch_every != Period::Never {
-            options.system.switch_jitter.get_or_insert(self.seed);
+            request.firmware.jitter.get_or_insert(self.seed);
         }
         let also = self.also.as_deref().unwrap_or("true").replace('\'', r"'\''");
-        options.guest.exec = Some(format!("seed={} also='{also}'\n{}", self.seed, include_str!("load.sh")).into());
-        options.guest.packages.push("stress-ng".to_owned());
+        request.guest.exec = Some(format!("seed={} also='{also}'\n{}", self.seed, include_str!("load.sh")).into());
+        request.guest.packages.push("stress-ng".to_owned());
         for program in ["hold-registers", "heartbeat"] {
             let host = firmware::example("baton-bare", program)?;
-            options.guest.files.push(GuestFile { host, guest: format!("/usr/local/bin/{program}") });
+            request.guest.files.push(GuestFile { host, guest: format!("/usr/local/bin/{program}") });
         }
-        options.guest.append.push(KERNEL_OPTIONS.to_owned());
-        options.emulator.seed = self.seed.into();
-        options.emulator.check_caches = self.check_caches;
-        Ok(options)
+        request.guest.append.push(KERNEL_OPTIONS.to_owned());
+        request.outputs.extend(self.report.clone());
+        request.emulation.seed = self.seed.into();
+        request.emulation.check_caches = self.check_caches;
+        Ok(request)
     }
 }
 
 /// Runs `baton soak`.
 pub fn run(args: SoakArgs) -> Result<()> {
-    let (goal, mut options) = (args.goal()?, args.run_options()?);
-    options.check_outputs(&args.report)?;
-    let swapper = args.swaps.map(|rounds| Swapper::new(&mut options, rounds)).transpose()?;
+    let (goal, mut request) = (args.goal()?, args.request()?);
+    let swapper = args.swaps.map(|rounds| Swapper::attach(&mut request, rounds)).transpose()?;
+    let plan = request.resolve()?;
+    plan.warn();
     let mut referee = Referee::new(goal, args.switching(), Duration::from_secs(args.patience));
-    let outcome = supervise(&options, goal, &mut referee, swapper)?;
+    let outcome = supervise(&plan, goal, &mut referee, swapper)?;
 
     let failure = match &referee.verdict {
         Some(Verdict::Failed(why)) => Some(why.as_str()),
@@ -142,11 +144,11 @@ pub fn run(args: SoakArgs) -> Result<()> {
 }
 
 /// Runs the guest until `referee` has a verdict.
-fn supervise(options: &RunOptions, goal: Goal, referee: &mut Referee, mut swapper: Option<Swapper>) -> Result<Outcome> {
+fn supervise(plan: &Plan, goal: Goal, referee: &mut Referee, mut swapper: Option<Swapper>) -> Result<Outcome> {
     referee.awaits_swaps = swapper.is_some();
     // Both wait for the first tick, so that neither covers set-up.
     let (mut began, mut progress) = (None, None);
-    let outcome = run::steer(options, &mut |notice| {
+    let outcome = run::steered(plan, &mut |notice| {
         match notice {
             Notice::Line(line) => referee.line(line),
             Notice::Tick(report) => {

@@ -10,10 +10,8 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use baton_hal::board::{BOARDS, Board};
-use baton_host::inputs::Inputs;
-use baton_host::{Blame, Refusal, firmware, options, refuse};
-use baton_system::System;
+use baton_host::boards::{self, HostBoard};
+use baton_host::{Blame, Refusal, Request, firmware, options, refuse};
 use ipc::Platform;
 
 const EXAMPLES: &str = "\
@@ -29,8 +27,8 @@ pub struct CheckArgs {
     /// The manifest [default: the one that ships]
     manifest: Option<PathBuf>,
     /// The board to check it against
-    #[arg(long, default_value = BOARDS[0].name, value_parser = options::board())]
-    board: &'static Board,
+    #[arg(long, default_value = boards::DEFAULT.name(), value_parser = options::host_board())]
+    board: HostBoard,
     /// Replace one service by an ELF or a crate's folder
     #[arg(long = "service", value_name = "NAME=PATH", value_parser = replacement)]
     services: Vec<(String, PathBuf)>,
@@ -51,28 +49,25 @@ pub fn run(args: &CheckArgs) -> Result<()> {
     {
         refuse!("--draw {}: a drawing's name must end in .svg", path.display());
     }
-    let mut system = System::open(args.manifest.as_deref(), args.board).map_err(Refusal::of)?;
-    for (name, path) in &args.services {
-        system.replace(name, path).map_err(Refusal::of)?;
-    }
-    let mut inputs = Inputs::default();
-    inputs.add(&args.manifest);
-    inputs.add_programs(&system);
-    inputs.check_outputs(&args.draw)?;
-    let programs = firmware::programs(&system)?;
+    let mut request = Request::on(args.board);
+    (request.firmware.manifest, request.firmware.services) = (args.manifest.clone(), args.services.clone());
+    request.outputs.extend(args.draw.clone());
+    let plan = request.resolve()?;
+    let system = plan.system();
+    let programs = firmware::programs(system)?;
     system.link(&programs, &Platform::DEFAULT, system.board().memory.most_guest_ram).map_err(Refusal::of)?;
 
-    let holders = authority::holders(&system, &programs);
+    let holders = authority::holders(system, &programs);
     if let Some(path) = &args.draw {
-        fs::write(path, drawing::svg(&system, &holders)).blame(path.display())?;
+        fs::write(path, drawing::svg(system, &holders)).blame(path.display())?;
     }
     let sections = [
-        authority::holdings(&system, &holders),
-        authority::routes(&system),
-        authority::events(&system),
+        authority::holdings(system, &holders),
+        authority::routes(system),
+        authority::events(system),
         authority::limits(&holders),
-        sizes::components(&system, &programs)?,
-        format!("{} is valid on {}.\n", system.name(), args.board.name),
+        sizes::components(system, &programs)?,
+        format!("{} is valid on {}.\n", system.name(), args.board.name()),
     ];
     match io::stdout().write_all(sections.join("\n").as_bytes()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),

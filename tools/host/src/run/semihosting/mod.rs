@@ -20,7 +20,7 @@ use anyhow::{Context, Result};
 use super::process::Event;
 use super::remote::{self, Remote, Stop};
 use crate::image::Guest;
-use crate::options::RunOptions;
+use crate::plan::Plan;
 use call::{Effect, Host, Memory};
 
 /// Every breakpoint slows the whole emulator a little.
@@ -45,9 +45,9 @@ pub(super) struct Semihosting(UnixStream);
 
 impl Semihosting {
     /// Attaches to the emulator that is waiting at `socket`, and lets it run.
-    pub(super) fn start(socket: &Path, guest: Guest, options: &RunOptions, events: &SyncSender<Event>) -> Result<Self> {
-        let (sites, cores) = (Vec::from_iter(instruction::sites(&guest.program)), options.system.cores.total());
-        let host = Host::new(guest.command_line, guest.ram_end, options.emulator.is_deterministic());
+    pub(super) fn start(socket: &Path, guest: Guest, plan: &Plan, events: &SyncSender<Event>) -> Result<Self> {
+        let (sites, cores) = (Vec::from_iter(instruction::sites(&guest.program)), plan.cpus.cores.total());
+        let host = Host::new(guest.command_line, guest.ram_end, plan.emulation.is_deterministic());
         let stream = UnixStream::connect(socket).context("cannot reach the emulator's debugger")?;
         let (theirs, events) = (stream.try_clone()?, events.clone());
         thread::spawn(move || {

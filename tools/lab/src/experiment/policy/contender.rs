@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use baton_host::options::Policy;
-use baton_host::{Cluster, RunOptions};
+use baton_host::{Cluster, Request};
 use clap::ValueEnum;
 
 /// The stock policies that decide for themselves. `request` never moves, so it is big only.
@@ -40,12 +40,12 @@ impl Contender {
         }
     }
 
-    pub fn configure(&self, options: &mut RunOptions) {
-        let system = &mut options.system;
+    pub fn configure(&self, request: &mut Request) {
+        let Request { cpus, firmware, .. } = request;
         match self {
-            Self::Fixed(cluster) => (system.boot_cluster, system.policy) = (*cluster, Some(Policy::Request)),
-            Self::Stock(policy) => system.policy = Some(*policy),
-            Self::Own(path) => system.services.push(("policy".into(), path.clone())),
+            Self::Fixed(cluster) => (cpus.boot_cluster, firmware.policy) = (*cluster, Some(Policy::Request)),
+            Self::Stock(policy) => firmware.policy = Some(*policy),
+            Self::Own(path) => firmware.services.push(("policy".into(), path.clone())),
         }
     }
 }

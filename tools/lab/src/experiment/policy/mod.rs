@@ -9,7 +9,7 @@ mod results;
 mod workloads;
 
 use anyhow::{Context, Result};
-use baton_host::{Cluster, RunOptions, refuse};
+use baton_host::{Cluster, Request, refuse};
 use baton_timing::report::Window;
 use clap::ValueEnum;
 
@@ -49,27 +49,27 @@ impl Args {
     /// None stands for the user's command.
     fn workloads(&self) -> Vec<Option<Workload>> {
         let wanted = |workload: &&Workload| self.workloads.is_empty() || self.workloads.contains(workload);
-        match self.common.exec {
+        match self.common.exec() {
             Some(_) => vec![None],
             None => Workload::value_variants().iter().filter(wanted).copied().map(Some).collect(),
         }
     }
 
     /// One boot. The result has a list for each frequency that was held, of a score for each workload.
-    fn measure(&self, contender: &Contender, mut options: RunOptions, factor: f64) -> Result<Vec<Vec<Score>>> {
+    fn measure(&self, contender: &Contender, mut request: Request, factor: f64) -> Result<Vec<Vec<Score>>> {
         let profile = self.common.profile().profile(factor);
         let settings = match contender {
             Contender::Fixed(cluster) => {
                 let cluster = baton_timing::Cluster::ALL[*cluster as usize];
                 let levels = profile.cluster(cluster).levels.iter().rev();
                 // A user's command may not bear being run again in the same boot.
-                let levels = levels.take(if self.common.exec.is_some() { 1 } else { usize::MAX });
+                let levels = levels.take(if self.common.exec().is_some() { 1 } else { usize::MAX });
                 levels.map(|level| Some(Fixed { cluster, mhz: level.mhz })).collect()
             }
             _ => vec![None],
         };
         let workloads = self.workloads();
-        let script = match &self.common.exec {
+        let script = match self.common.exec() {
             Some(command) => in_window(command),
             None => {
                 let commands = workloads.iter().flatten().map(|it| it.command(self.common.cores.big, &profile) + "\n");
@@ -80,8 +80,8 @@ impl Args {
                 format!("set -e\nworkloads() {{\n{}}}\n{}", commands.collect::<String>(), passes.collect::<String>())
             }
         };
-        options.guest.exec = Some((WARM.to_owned() + &script).into());
-        let mut report = batch::run_cleanly(&options)?.report;
+        request.guest.exec = Some((WARM.to_owned() + &script).into());
+        let mut report = batch::run(&request)?.report;
         let mut windows = windows(&mut report, settings.len() * workloads.len())?.into_iter();
 
         let pass = |(index, &fixed): (usize, &Option<Fixed>)| {
@@ -90,7 +90,7 @@ impl Args {
                 name: name.clone(),
                 fixed,
                 timing: usage,
-                deadlines: self.common.exec.is_none().then_some(results::Deadlines { jobs, missed }),
+                deadlines: self.common.exec().is_none().then_some(results::Deadlines { jobs, missed }),
                 timeline: if index == 0 { timeline } else { Vec::new() },
             };
             windows.by_ref().take(workloads.len()).map(score).collect()
@@ -101,7 +101,7 @@ impl Args {
     fn compare(&self, boots: Vec<Vec<Vec<Score>>>) -> Vec<Comparison> {
         let empty = |workload: Option<Workload>| Comparison {
             workload: workload.map_or("command".into(), Workload::name),
-            description: workload.map_or(self.common.exec.clone().unwrap_or_default(), Workload::description),
+            description: workload.map_or(self.common.exec().unwrap_or_default().to_owned(), Workload::description),
             scores: Vec::new(),
         };
         let mut comparisons = Vec::from_iter(self.workloads().into_iter().map(empty));
@@ -116,25 +116,27 @@ pub(super) fn run(args: &Args) -> Result<Findings> {
     let common = &args.common;
     if common.cores.big != common.cores.little {
         refuse!("--cores {}: the policies are compared on equal clusters", common.cores);
+    } else if common.system.services.iter().any(|(name, _)| name == "policy") {
+        refuse!("--service policy=…: that would replace every contender; add yours with --policy");
     }
     let period = common.switch_every.unwrap_or(PERIOD);
-    let mut options = common.run_options(period)?;
-    use_linux(&mut options)?;
+    let mut request = common.request(period)?;
+    use_linux(&mut request)?;
     let job = |contender: Contender| {
-        let mut options = options.clone();
-        contender.configure(&mut options);
-        (contender, options)
+        let mut request = request.clone();
+        contender.configure(&mut request);
+        (contender, request)
     };
     // The user's own go first, so that one that does not build is found at once.
     let jobs = Vec::from_iter(args.contenders().into_iter().rev().map(job));
-    common.make_folder("policy", jobs.iter().map(|(_, options)| options))?;
-    let sets = common.each("Policies", &jobs, |contender, options, factor| {
-        args.measure(contender, options, factor).with_context(|| contender.name())
+    common.make_folder("policy", jobs.iter().map(|(_, request)| request))?;
+    let sets = common.each("Policies", &jobs, |contender, request, factor| {
+        args.measure(contender, request, factor).with_context(|| contender.name())
     })?;
     let mut sets = Vec::from_iter(sets.into_iter().map(|boots| args.compare(boots.into_iter().rev().collect())));
 
     let sensitivity = Sensitivity::of(sets.iter().map(|set| set.iter().flat_map(Comparison::claims).collect()));
-    let workload = match &common.exec {
+    let workload = match common.exec() {
         Some(command) => format!("`{command}` under Linux, whose boot is not counted."),
         None => {
             "lists of jobs under Linux, the same on every CPU. Work is given as time on big at its top level.".into()

@@ -1,4 +1,4 @@
-//! Fits a tree that was written for a similar board, such as a real Versatile Express, to what the guest owns.
+//! Trims a tree that was written for a similar board, such as a real Versatile Express, to what the guest owns.
 //! Left as it was, it would send Linux to devices that answer with an abort, usually before there is a console.
 
 use std::mem;
@@ -69,7 +69,7 @@ pub(super) fn has_device_at(root: &DeviceTreeNode, address: u32) -> bool {
 /// Takes out every device that is not at an address that the guest `owns`, and returns their names. It is not enough
 /// to disable them, since some drivers never look. If there are any, the PrimeCells that remain get a fixed clock, as
 /// theirs may have come from one of those.
-pub(super) fn fit(root: &mut DeviceTreeNode, owns: &dyn Fn(u32) -> bool) -> Vec<String> {
+pub(super) fn trim(root: &mut DeviceTreeNode, owns: &dyn Fn(u32) -> bool) -> Vec<String> {
     let (mut removed, handle) = (Vec::new(), last_handle(root).saturating_add(1));
     remove_strangers(root, &Bus::of(root, None), owns, &mut removed);
     if !removed.is_empty() {

@@ -1,7 +1,10 @@
 //! Writes segments as an ELF file that has nothing else in it.
 
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
 
+use anyhow::{Context, Result};
 use object::elf::{self, FileHeader32, Ident, ProgramHeader32};
 use object::{LittleEndian as Le, U16, U32, bytes_of};
 
@@ -53,4 +56,11 @@ pub fn write(segments: &[&Segment], entry: u32, output: &mut impl Write) -> io::
     }
     segments.iter().try_for_each(|segment| output.write_all(&segment.bytes))?;
     output.flush()
+}
+
+/// The same, to the file at `path`.
+pub(crate) fn save<'a>(segments: impl IntoIterator<Item = &'a Segment>, entry: u32, path: &Path) -> Result<()> {
+    File::create(path)
+        .and_then(|file| write(&Vec::from_iter(segments), entry, &mut BufWriter::new(file)))
+        .with_context(|| format!("writing {}", path.display()))
 }

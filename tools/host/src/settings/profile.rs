@@ -4,15 +4,12 @@ use std::path::PathBuf;
 
 use baton_system::Text;
 use baton_timing::{Profile, profile};
-use clap::builder::{PathBufValueParser, TypedValueParser, ValueParserFactory};
-
-use super::EmulatorOptions;
 
 /// A timing profile that is known to be valid. It is read once, with the options, so it may come from a pipe.
 #[derive(Clone, Debug)]
 pub struct ProfileFile {
     /// None for TC2's.
-    pub(super) path: Option<PathBuf>,
+    pub(crate) path: Option<PathBuf>,
     text: String,
 }
 
@@ -38,25 +35,5 @@ impl ProfileFile {
 impl Default for ProfileFile {
     fn default() -> Self {
         Self { path: None, text: profile::TC2.into() }
-    }
-}
-
-impl ValueParserFactory for ProfileFile {
-    type Parser = clap::builder::ValueParser;
-
-    fn value_parser() -> Self::Parser {
-        PathBufValueParser::new().try_map(Self::open).into()
-    }
-}
-
-impl EmulatorOptions {
-    /// Whether the run is in modelled time.
-    pub fn is_timed(&self) -> bool {
-        self.timing || self.timing_profile.is_some()
-    }
-
-    /// Whether the host's clock has no say in the run.
-    pub fn is_deterministic(&self) -> bool {
-        self.deterministic || self.is_timed()
     }
 }
