@@ -57,7 +57,7 @@ impl Toolchain {
                 let mut command = uninherited(programs.join(program));
                 command.arg(subcommand).args((subcommand != "clean").then_some("-Zbuild-std=core"));
                 command.envs([("CARGO", programs.join("cargo")), ("RUSTC", programs.join("rustc"))]);
-                command.env("RUSTC_BOOTSTRAP", "1");
+                command.env("RUSTDOC", programs.join("rustdoc")).env("RUSTC_BOOTSTRAP", "1");
                 command.env("CARGO_TARGET_ARMV7A_NONE_EABI_LINKER", linker).env_remove("LD_LIBRARY_PATH");
                 command
             }
