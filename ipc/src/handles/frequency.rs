@@ -10,9 +10,16 @@ pub struct Level(pub u8);
 
 impl Level {
     /// The most levels that a cluster has.
+    pub const LIMIT: usize = 24;
+    /// The most that a cluster of TC2 has. A service that stops here never uses another board's faster levels.
     pub const COUNT: usize = 8;
 
     /// Every level that a cluster could have, slowest first.
+    pub fn every() -> impl DoubleEndedIterator<Item = Self> {
+        (0..Self::LIMIT as u8).map(Self)
+    }
+
+    /// The first [`Level::COUNT`] of those.
     pub fn all() -> impl DoubleEndedIterator<Item = Self> {
         (0..Self::COUNT as u8).map(Self)
     }

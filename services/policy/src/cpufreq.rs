@@ -5,6 +5,7 @@
 //! The clocks are oscillators on a Versatile Express configuration bus, because stock kernels have that driver built in.
 
 use crate::interface::Interface;
+pub use crate::released::{Ladder, ladder};
 use arrayvec::ArrayVec;
 use ipc::protocol::context::Migration;
 use ipc::state::Tape;
@@ -38,15 +39,15 @@ pub struct Step {
 }
 
 /// Slowest first. It is never empty.
-pub type Ladder = ArrayVec<Step, { 2 * Level::COUNT }>;
+pub type FullLadder = ArrayVec<Step, { 2 * Level::LIMIT }>;
 
 /// The ladder of a board with these ratings. Levels of big that are no faster than LITTLE's best are left out. Without
 /// levels there is one step for each cluster.
-pub fn ladder(rating: &mut dyn FnMut(ClusterId, Level) -> Option<Rating>) -> Ladder {
-    let mut steps = Ladder::new();
-    let top = Level::all().filter_map(|level| rating(ClusterId::Big, level)).next_back();
+pub fn full_ladder(rating: &mut dyn FnMut(ClusterId, Level) -> Option<Rating>) -> FullLadder {
+    let mut steps = FullLadder::new();
+    let top = Level::every().map_while(|level| rating(ClusterId::Big, level)).last();
     for (cluster, nominal) in [(ClusterId::Little, 500), (ClusterId::Big, 1000)] {
-        for level in Level::all() {
+        for level in Level::every() {
             let (mhz, level) = match (top, rating(cluster, level)) {
                 (Some(_), Some(own)) if cluster == ClusterId::Big => (own.mhz, Some(level)),
                 (Some(top), Some(own)) => (own.capacity.saturating_mul(top.mhz) / top.capacity.max(1), Some(level)),
@@ -64,14 +65,14 @@ pub fn ladder(rating: &mut dyn FnMut(ClusterId, Level) -> Option<Rating>) -> Lad
 }
 
 /// The slowest step that is as fast as `hertz`, or else the fastest.
-fn step_for(ladder: &Ladder, hertz: u32) -> Step {
+fn step_for(ladder: &FullLadder, hertz: u32) -> Step {
     ladder[ladder.iter().filter(|step| step.hertz < hertz).count().min(ladder.len() - 1)]
 }
 
 /// The emulated bus, and what the guest has asked of it.
 pub struct Cpufreq {
     clocks: Handle<kind::Frequency>,
-    ladder: Ladder,
+    ladder: FullLadder,
     wanted: [Step; MAX_VCPUS],
     data: u32,
     status: u32,
@@ -82,7 +83,7 @@ pub struct Cpufreq {
 impl Cpufreq {
     /// Every clock starts at the top of `cluster`, where the guest does.
     pub fn new(kernel: &mut impl Kernel, clocks: Handle<kind::Frequency>, cluster: ClusterId) -> Self {
-        let ladder = ladder(&mut |cluster, level| clocks.rating(kernel, cluster, level));
+        let ladder = full_ladder(&mut |cluster, level| clocks.rating(kernel, cluster, level));
         let first = *ladder.iter().rfind(|step| step.cluster == cluster).unwrap_or(&ladder[0]);
         Self { clocks, ladder, wanted: [first; MAX_VCPUS], data: 0, status: 0, is_settled: true }
     }

@@ -19,8 +19,9 @@ pub fn serve(kernel: &mut impl Kernel, clocks: Handle<kind::Frequency>, origin: 
             Some(Reply::Value(rating.map_or(0, |rating| rating.mhz)))
         }
         Event::Write(Access { offset: control::FREQUENCY, size: 4, value, .. }) => {
-            let level = Level::all().find(|&it| clocks.rating(kernel, cluster, it).is_some_and(|it| it.mhz == value));
-            let Some(level) = level else { return Some(Reply::Done) };
+            let mut levels =
+                Level::every().map_while(|level| Some((level, clocks.rating(kernel, cluster, level)?.mhz)));
+            let Some((level, _)) = levels.find(|&(_, mhz)| mhz == value) else { return Some(Reply::Done) };
             let is_in_force = clocks.set(kernel, cluster, level) && clocks.level(kernel, cluster) == Some(level);
             Some(if is_in_force { Reply::Done } else { Reply::Retry })
         }

@@ -50,7 +50,7 @@ pub struct Frugal {
     clocks: Handle<kind::Frequency>,
     loads: Loads,
     /// Slowest first, and so also cheapest first. It is never empty.
-    ladder: ArrayVec<Rung, { 2 * Level::COUNT }>,
+    ladder: ArrayVec<Rung, { 2 * Level::LIMIT }>,
     rung: usize,
     /// What it last set for each cluster. Asking the power service would cost more than the rest of a sample.
     levels: [Option<Level>; 2],
@@ -68,9 +68,9 @@ impl Frugal {
         vcpus: Handle<kind::Vcpu>,
         clocks: Handle<kind::Frequency>,
     ) -> Option<Self> {
-        let mut all = ArrayVec::<Rung, { 2 * Level::COUNT }>::new();
+        let mut all = ArrayVec::<Rung, { 2 * Level::LIMIT }>::new();
         for cluster in ClusterId::ALL {
-            for level in Level::all() {
+            for level in Level::every() {
                 let Some(rating) = clocks.rating(kernel, cluster, level) else { break };
                 let power = rating.core_power.saturating_add(rating.cluster_power);
                 all.try_push(Rung { cluster, level, capacity: rating.capacity, power }).ok()?;

@@ -8,6 +8,7 @@ pub mod frugal;
 pub mod governor;
 pub mod interface;
 pub mod load;
+mod released;
 
 use cpufreq::Cpufreq;
 use frugal::Frugal;

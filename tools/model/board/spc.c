@@ -8,10 +8,12 @@
 #include "qemu/cutils.h"
 #include "qemu/timer.h"
 
-enum { REQUESTED_BIG = 0xb00, REQUESTED_LITTLE = 0xb08, STATUS = 0xb18, RATINGS = 0xc00 };
+enum { REQUESTED_BIG = 0xb00, REQUESTED_LITTLE = 0xb08, STATUS = 0xb18 };
 enum { IN_FORCE = 4, STATUS_DONE = 1 << 0, STATUS_ERROR = 1 << 1, STATUS_BITS = 4 };
 /* A rating is the MHz, the capacity, and the power of a busy core and of the busy cluster. */
-enum { MAX_LEVELS = 8, RATING_WORDS = 4 };
+enum { MAX_LEVELS = 24, RATING_WORDS = 4, RATING_BYTES = 4 * RATING_WORDS };
+/* One table has the first few levels of each cluster in turn, and the next has the rest. */
+enum { FIRST_RATINGS = 0xc00, FIRST_LEVELS = 8, LATER_RATINGS = 0xd00, LATER_LEVELS = MAX_LEVELS - FIRST_LEVELS };
 
 typedef struct {
     unsigned count, requested, in_force;
@@ -31,9 +33,16 @@ static void finish_change(void *opaque)
     timing_set_level(cluster - clusters, cluster->in_force);
 }
 
+/* The word at `offset` in a table that has `count` levels of each cluster, from `first`. */
+static uint32_t rating_word(hwaddr offset, unsigned first, unsigned count)
+{
+    const unsigned words = count * RATING_WORDS;
+
+    return clusters[offset / 4 / words].ratings[first * RATING_WORDS + offset / 4 % words];
+}
+
 static uint64_t spc_read(void *opaque, hwaddr offset, unsigned size)
 {
-    const unsigned words = MAX_LEVELS * RATING_WORDS;
     uint32_t old_status = status;
 
     switch (offset) {
@@ -46,8 +55,10 @@ static uint64_t spc_read(void *opaque, hwaddr offset, unsigned size)
     case STATUS:
         status = 0;
         return old_status;
-    case RATINGS ... RATINGS + CLUSTERS * MAX_LEVELS * RATING_WORDS * 4 - 1:
-        return clusters[(offset - RATINGS) / 4 / words].ratings[(offset - RATINGS) / 4 % words];
+    case FIRST_RATINGS ... FIRST_RATINGS + CLUSTERS * FIRST_LEVELS * RATING_BYTES - 1:
+        return rating_word(offset - FIRST_RATINGS, 0, FIRST_LEVELS);
+    case LATER_RATINGS ... LATER_RATINGS + CLUSTERS * LATER_LEVELS * RATING_BYTES - 1:
+        return rating_word(offset - LATER_RATINGS, FIRST_LEVELS, LATER_LEVELS);
     default:
         return 0;
     }

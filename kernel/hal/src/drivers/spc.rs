@@ -7,7 +7,10 @@ use ipc::{ClusterId, Level, Rating};
 const REQUESTED: u32 = 0xB00;
 const IN_FORCE: u32 = 0xB04;
 const STATUS: u32 = 0xB18;
-const RATINGS: u32 = 0xC00;
+/// One table has the first few levels of each cluster in turn, and the next has the rest.
+const FIRST_RATINGS: u32 = 0xC00;
+const FIRST_LEVELS: usize = 8;
+const LATER_RATINGS: u32 = 0xD00;
 /// In the four bits of the status that each cluster has.
 const REFUSED: u32 = 1 << 1;
 
@@ -18,9 +21,13 @@ pub struct Spc(pub Mmio);
 impl Spc {
     /// The rating of `level`, if `cluster` has it.
     pub fn rating(self, cluster: ClusterId, level: Level) -> Option<Rating> {
-        let index = cluster.index() * Level::COUNT + usize::from(level.0);
-        let entry = RATINGS + (index * size_of::<Rating>()) as u32;
-        let exists = usize::from(level.0) < Level::COUNT && self.0.read(entry) != 0;
+        let level = usize::from(level.0);
+        let (table, index) = match level.checked_sub(FIRST_LEVELS) {
+            None => (FIRST_RATINGS, cluster.index() * FIRST_LEVELS + level),
+            Some(later) => (LATER_RATINGS, cluster.index() * (Level::LIMIT - FIRST_LEVELS) + later),
+        };
+        let entry = table + (index * size_of::<Rating>()) as u32;
+        let exists = level < Level::LIMIT && self.0.read(entry) != 0;
         exists.then(|| Rating::from_words([0, 4, 8, 12].map(|offset| self.0.read(entry + offset))))
     }
 

@@ -1,7 +1,7 @@
 //! What makes Linux's `cpufreq-dt` driver set the clocks that the policy service emulates.
 
 use anyhow::Result;
-use baton_policy::cpufreq::{Ladder, OSCILLATOR, REGISTERS, REGISTERS_SIZE, ladder};
+use baton_policy::cpufreq::{FullLadder, OSCILLATOR, REGISTERS, REGISTERS_SIZE, full_ladder};
 use baton_system::{System, Trap};
 use baton_timing::Profile;
 use dtoolkit::Node;
@@ -16,7 +16,7 @@ const PAGE: &str = "clock-page";
 /// The guest's clocks.
 pub(crate) struct Clocks {
     registers: u32,
-    ladder: Ladder,
+    ladder: FullLadder,
     change_ns: u32,
 }
 
@@ -37,7 +37,7 @@ impl Clocks {
         // The policy finds levels only on the model, and only with the grant.
         let mut grants = system.services().iter().filter(|it| it.name == "policy").flat_map(|it| &it.grants);
         let has_levels = board_has_levels && grants.any(|it| it.kind == ipc::Kind::Frequency);
-        let ladder = ladder(&mut |cluster, level| {
+        let ladder = full_ladder(&mut |cluster, level| {
             let level = profile.clusters[cluster.index()].levels.get(usize::from(level.0)).filter(|_| has_levels)?;
             Some(Rating { mhz: level.mhz, capacity: level.capacity, ..Rating::default() })
         });
