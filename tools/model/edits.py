@@ -48,6 +48,8 @@ TAKE_ANOTHER = "arm_cpu_do_interrupt_aarch32(cs);"
 RETURN_IF_PMU_OFF = "if (!(cpu->env.cp15.c9_pmcr & PMCRE) && !(cpu->env.cp15.mdcr_el2 & MDCR_HPME)) { return; }"
 IF_COUNTED = "if (icount_enabled() && !baton_is_timed()) { return %s; }"
 LOOK_EARLY = "if (baton_is_timed()) { return %s / 16 + 1000; }"
+NOTE_LONG_DESCRIPTOR = "baton_hook_leaf(regime_is_stage2(mmu_idx), ctz64(page_size), !extract64(attrs, 11, 1));"
+LACKS_EVENT = "!event_supported(event) && !baton_hook_event(env_cpu(env), event, &(uint64_t){0})"
 CLEAR_USED_JUMPS = """
     for (int word = 0; word < ARRAY_SIZE(jc->used); word++) {
         unsigned long used = qatomic_read(&jc->used[word]);
@@ -156,6 +158,16 @@ EDITS = [
     first(HELPER, "instructions_get_count", "if (baton_is_timed()) { return baton_hook_instructions(env_cpu(env)); }"),
     *(before(TRANSLATE, f"op_load_{form}", "disas_set_da_iss(", "baton_gen_load(a->rn, a->rt);") for form in ("ri", "rr")),
     first(TRANSLATE, "disas_arm_insn", "baton_gen_hint(insn);"),
+
+    # The detailed model is told of each instruction, and of the size of each page and whether it is global.
+    *(after(TRANSLATE, f"{isa}_tr_translate_insn", "dc->insn = insn;", "baton_gen_encoding(dc);") for isa in ("arm", "thumb")),
+    before(PTW, "get_phys_addr_lpae", "result->f.phys_addr = descaddr;", NOTE_LONG_DESCRIPTOR),
+
+    # The PMU has the events that a timing model knows. Their overflows are looked for as those of cycles are.
+    after(HELPER, "pmevcntr_op_start", "uint64_t count = 0;", "baton_hook_event(env_cpu(env), event, &count);"),
+    after(HELPER, "pmevtyper_write", "uint64_t count = 0;", "baton_hook_event(env_cpu(env), new_event, &count);"),
+    Edit(HELPER, "pmu_counter_enabled", "!event_supported(event)", LACKS_EVENT),
+    Edit(HELPER, "pmevcntr_op_finish", "supported_event_map[event]", "supported_event_map[event_supported(event) ? event : 0x11]"),
 
     # Under -icount the PMU counts what its own core has run. QEMU adds the other cores' turns.
     first(HELPER, "cycles_get_count", IF_COUNTED % "icount_to_ns(baton_hook_executed(env_cpu(env)))"),

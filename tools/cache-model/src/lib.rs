@@ -12,6 +12,7 @@ mod array;
 mod code;
 mod fetch;
 mod ffi;
+mod machine_ffi;
 mod memory;
 mod recent;
 mod slice;

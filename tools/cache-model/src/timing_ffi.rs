@@ -4,10 +4,14 @@
 use std::ffi::{CStr, CString, OsStr, c_char};
 use std::os::unix::ffi::OsStrExt;
 
-use baton_timing::{Activity, Board, Cluster, Core, Pause, Profile, Time};
+use baton_timing::machine::{Caches, Page};
+use baton_timing::{Activity, Board, Cluster, Core, Parameters, Pause, Time};
 
 /// Takes some text, which it must not keep.
 type Sink = extern "C" fn(text: *const c_char);
+
+/// Translates an address for the core in a slot, and returns whether it could.
+type Walk = extern "C" fn(slot: u32, address: u32, is_fetch: bool, page: &mut Page) -> bool;
 
 /// A turn, or none if it has no instructions.
 #[repr(C)]
@@ -19,7 +23,7 @@ struct Turn {
 #[repr(C)]
 struct Interface {
     version: u32,
-    create: unsafe extern "C" fn(*const c_char, f64, &[u8; 2], Sink) -> Option<Box<Board>>,
+    create: unsafe extern "C" fn(*const c_char, f64, &[u8; 2], &[Caches; 2], Walk, Sink) -> Option<Box<Board>>,
     now: extern "C" fn(&Board) -> u64,
     next_turn: extern "C" fn(&mut Board, u32, u64) -> Turn,
     charge: extern "C" fn(&mut Board, u32, &Activity),
@@ -36,7 +40,7 @@ struct Interface {
 // SAFETY: the name carries the project's prefix, and nothing else in the emulator's process defines it.
 #[unsafe(no_mangle)]
 static BATON_TIMING_MODEL: Interface = Interface {
-    version: 1,
+    version: 2,
     create,
     now,
     next_turn,
@@ -55,12 +59,24 @@ static BATON_TIMING_MODEL: Interface = Interface {
 ///
 /// # Safety
 /// `path` is a C string.
-unsafe extern "C" fn create(path: *const c_char, assumed: f64, cores: &[u8; 2], complain: Sink) -> Option<Box<Board>> {
+unsafe extern "C" fn create(
+    path: *const c_char,
+    assumed: f64,
+    cores: &[u8; 2],
+    caches: &[Caches; 2],
+    walk: Walk,
+    complain: Sink,
+) -> Option<Box<Board>> {
     // SAFETY: the caller says so.
     let path = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
     let text = std::fs::read_to_string(path).map_err(|error| error.to_string());
-    let profile = text.and_then(|text| Profile::parse(&text, assumed).map_err(|problem| problem.cause));
-    profile.map(|profile| Box::new(Board::new(profile, *cores))).map_err(|cause| give(complain, cause)).ok()
+    let parameters = text.and_then(|text| Parameters::parse(&text, assumed).map_err(|problem| problem.cause));
+    let walk = Box::new(move |core: Core, address, is_fetch| {
+        let mut page = Page::default();
+        walk(core.slot() as u32, address, is_fetch, &mut page).then_some(page)
+    });
+    let parameters = parameters.map_err(|cause| give(complain, cause)).ok()?;
+    Some(Box::new(Board::with_parameters(parameters, *cores, *caches, walk)))
 }
 
 extern "C" fn now(board: &Board) -> u64 {
@@ -107,11 +123,17 @@ extern "C" fn window(board: &mut Board, open: bool, first: u32, second: u32) {
     if open { board.open_window() } else { board.close_window([first, second]) }
 }
 
+/// Writes members of a JSON object, with a comma before each.
 extern "C" fn report(board: &mut Board, write: Sink) {
-    give(write, serde_json::to_string(&board.report()).expect("a report has only text for keys"));
+    let (report, joules) = board.report_in_full();
+    let member = |name, json: serde_json::Result<String>| {
+        give(write, format!(",\n\"{name}\":{}", json.expect("a report has only text for keys")));
+    };
+    member("timing", serde_json::to_string(&report));
+    joules.iter().for_each(|joules| member("joules", serde_json::to_string(joules)));
 }
 
-fn core(slot: u32) -> Core {
+pub(crate) fn core(slot: u32) -> Core {
     Core::in_slot(slot as usize)
 }
 

@@ -36,6 +36,7 @@ void baton_hook_short_descriptor(CPUState *cs, int el, uint32_t descriptor, GetP
     unsigned tex = extract32(descriptor, small_page ? 6 : 12, 3), cb = extract32(descriptor, 2, 2);
     bool shareable = extract32(descriptor, section ? 16 : 10, 1);
 
+    baton_hook_leaf(false, result->f.lg_page_size, !extract32(descriptor, section ? 17 : 11, 1));
     if (env->cp15.sctlr_el[el] & SCTLR_TRE) {
         uint32_t prrr = env->cp15.mair_el[el], nmrr = env->cp15.mair_el[el] >> 32;
         unsigned field = 2 * ((tex & 1) << 2 | cb);

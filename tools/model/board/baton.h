@@ -45,6 +45,44 @@ typedef struct {
     uint64_t device_accesses, exceptions, barriers, cp15_writes;
 } Activity;
 
+/* The next three are tools/timing's too. */
+typedef struct {
+    uint32_t word;
+    bool is_thumb, is_in_it_block;
+} Encoding;
+
+typedef struct {
+    uint32_t base;
+    int32_t offset;
+    uint32_t index;
+    int32_t scale;
+} Preload;
+
+typedef struct {
+    uint32_t frame;
+    uint8_t backing;
+    bool is_large, is_global;
+    uint8_t stages;
+} Page;
+
+/* And this is tools/cache-model's Counts. */
+typedef struct {
+    uint64_t l1_hits, l1_misses, l2_hits, l2_misses, snoop_hits;
+} CacheCounts;
+
+/* The most instructions in a block. */
+enum { MAX_BLOCK = 512 };
+
+/* What the detailed timing model has yet to follow of a core. */
+typedef struct {
+    /* The count of recent instructions when its block started. */
+    uint64_t block_start;
+    /* Whether the model has been told whose addresses these are. */
+    bool knows_space;
+    /* For each instruction of the block, the first address that it used. Translated code writes these. */
+    uint32_t addresses[MAX_BLOCK];
+} Trail;
+
 /* The options of the DBG hint that the guest marks a window with. */
 enum { MARK_CLOSE, MARK_OPEN, MARK_WARM_UP };
 
@@ -96,6 +134,7 @@ typedef struct {
     uint64_t charged_guest;
     /* Sixteen times the count of recent instructions at which the last load's result is ready, plus its register. */
     uint64_t last_load;
+    Trail trail;
 } Core;
 
 /* Where a field of Core is, as translated code and register descriptions want it. */
@@ -109,6 +148,7 @@ typedef struct {
     uint64_t reload;
     uint64_t revidr;
     uint64_t fetches;
+    uint64_t coherency;
     uint64_t seed;
     uint64_t quantum;
     uint64_t dead_cores;
@@ -139,9 +179,10 @@ typedef struct {
     uint32_t l2ctlr[CLUSTERS];
     /* Only the big cluster has one. */
     uint32_t l2actlr;
-    /* Whether translated code counts instructions, and whether it feeds the cache model. */
+    /* Whether translated code counts instructions, feeds the cache model, and feeds the detailed timing model. */
     bool counting;
     bool caching;
+    bool following;
 } Board;
 
 extern Board board;
@@ -173,6 +214,27 @@ static inline unsigned core_slot(const Core *core)
 static inline Core *core_in_slot(unsigned slot)
 {
     return board.cores[slot < CLUSTER_CORES ? slot : board.options.cores[0] + slot - CLUSTER_CORES];
+}
+
+/* The SCTLR that governs the running code. HCR.DC stands for a first stage that makes everything cacheable. */
+static inline uint32_t core_system_control(const Core *core)
+{
+    const CPUARMState *env = &core->cpu.env;
+
+    switch (core->meter.level) {
+    case LEVEL_SECURE:
+        return env->cp15.sctlr_s;
+    case LEVEL_HYP:
+        return env->cp15.hsctlr;
+    default:
+        return env->cp15.sctlr_ns | (env->cp15.hcr_el2 & HCR_DC ? SCTLR_M | SCTLR_C | SCTLR_I : 0);
+    }
+}
+
+/* Both core types cache only normal memory that is write-back at the inner level. The format is MAIR's. */
+static inline bool is_write_back(uint8_t attributes)
+{
+    return (attributes & 0xf0) && (attributes & 0x0c) == 0x0c;
 }
 
 /* Devices whose registers take aligned words only. */
@@ -248,9 +310,12 @@ void meter_finish(void);
 
 /* caches.c */
 const void *caches_interface(const char *symbol, uint32_t version);
+/* Each cluster's CCSIDR for L1 data, L1 instructions and L2. */
+void caches_describe(uint32_t ccsidr[CLUSTERS][3]);
 void caches_create(void);
 /* Ends a fast-forward. */
 void caches_start(void);
+CacheCounts caches_counts(const Core *core);
 void caches_reset(void);
 void caches_core_power(Core *core, bool on);
 void caches_cluster_off(unsigned cluster);
@@ -265,12 +330,28 @@ bool timing_turn_is_over(void);
 void timing_end_turn(Core *core, bool yielded);
 /* The running core has done something that takes far longer than an instruction. */
 void timing_stall(Core *core);
+/* Ends the running core's turn at its next block. */
+void timing_cut_turn(Core *core);
 /* Brings the board's time up to the running core's. */
 void timing_observe(Core *core);
 void timing_core_power(Core *core, bool on);
 void timing_cluster_off(unsigned cluster);
 void timing_set_level(unsigned cluster, unsigned level);
 void timing_report(FILE *file);
+
+/* pipeline.c. All but the first three are only for a detailed profile. */
+void pipeline_create(void *timing);
+bool pipeline_is_modelled(void);
+/* Has the model follow all that the core has run. */
+void pipeline_catch_up(Core *core);
+bool pipeline_walk(uint32_t slot, uint32_t address, bool is_fetch, Page *page);
+bool pipeline_preload(Encoding instruction, Preload *address);
+uint32_t pipeline_describe(const Core *core, const Encoding *code, unsigned count);
+bool pipeline_event(Core *core, unsigned number, uint64_t *count);
+CacheCounts pipeline_counts(const Core *core);
+
+/* pmu.c */
+void pmu_define(Core *core);
 
 /* The second argument of the baton_access helper: the size in bytes, and these. */
 enum { ACCESS_SIZE_MASK = 0xff, ACCESS_STORE = 1 << 8, ACCESS_MMU_INDEX_SHIFT = 9 };

@@ -19,10 +19,6 @@ enum { CRM_INVALIDATE = 6, CRM_CLEAN = 10, CRM_CLEAN_TO_UNIFICATION = 11, OPC2_S
 enum { ICIALLUIS = 0x10, ICIMVAU = 0x51 };
 
 typedef struct {
-    uint64_t l1_hits, l1_misses, l2_hits, l2_misses, snoop_hits;
-} Counts;
-
-typedef struct {
     void (*violation)(uint32_t slot, const char *kind, uint64_t address, const char *text);
     void (*snoop_hit)(uint32_t slot, uint64_t address, bool secure);
     void (*miss)(uint32_t slot, uint32_t source);
@@ -41,7 +37,7 @@ static const struct {
     void (*core_power)(void *caches, uint32_t slot, bool on);
     void (*cluster_off)(void *caches, uint32_t cluster);
     void (*set_port)(void *caches, uint32_t cluster, bool on);
-    Counts (*counts)(void *caches, uint32_t slot);
+    CacheCounts (*counts)(void *caches, uint32_t slot);
 } *model;
 
 static void *caches;
@@ -119,31 +115,15 @@ static uint32_t core_flags(CPUARMState *env)
     return (core->actlr & ACTLR_SMP ? SMP : 0) | (core->meter.level == LEVEL_GUEST ? GUEST : 0);
 }
 
-/* The SCTLR that governs the running code. HCR.DC stands for a first stage that makes everything cacheable. */
-static inline uint32_t system_control(CPUARMState *env)
-{
-    switch (core_of_env(env)->meter.level) {
-    case LEVEL_SECURE:
-        return env->cp15.sctlr_s;
-    case LEVEL_HYP:
-        return env->cp15.hsctlr;
-    default:
-        return env->cp15.sctlr_ns | (env->cp15.hcr_el2 & HCR_DC ? SCTLR_M | SCTLR_C | SCTLR_I : 0);
-    }
-}
-
 static inline uint32_t page_flags(CPUARMState *env, const CPUTLBEntryFull *page, bool cache_is_on)
 {
-    /* Both core types cache data only in normal memory that is write-back at the inner level. */
-    bool write_back = (page->pte_attrs & 0xf0) && (page->pte_attrs & 0x0c) == 0x0c;
-
-    return core_flags(env) | (cache_is_on && write_back ? CACHED : 0) | (page->shareability ? SHAREABLE : 0) |
-           (page->attrs.secure ? SECURE : 0);
+    return core_flags(env) | (cache_is_on && is_write_back(page->pte_attrs) ? CACHED : 0) |
+           (page->shareability ? SHAREABLE : 0) | (page->attrs.secure ? SECURE : 0);
 }
 
 static inline uint32_t access_flags(CPUARMState *env, const CPUTLBEntryFull *page)
 {
-    return page_flags(env, page, system_control(env) & SCTLR_C);
+    return page_flags(env, page, core_system_control(core_of_env(env)) & SCTLR_C);
 }
 
 /*
@@ -191,7 +171,7 @@ void HELPER(baton_access)(CPUARMState *env, uint32_t address, uint32_t access)
 /* A block of `left` bytes starts at the PC. Only a Thumb instruction at its very end can take it into another page. */
 void HELPER(baton_fetch)(CPUARMState *env, uint32_t left)
 {
-    uint32_t control = system_control(env);
+    uint32_t control = core_system_control(core_of_env(env));
     /* With the MMU off, QEMU's attributes depend on whether a fetch or a load came to the page first. */
     bool cached = (control & SCTLR_I) && (control & SCTLR_M);
 
@@ -281,6 +261,15 @@ const void *caches_interface(const char *symbol, uint32_t version)
     return interface;
 }
 
+void caches_describe(uint32_t ccsidr[CLUSTERS][3])
+{
+    FOR_EACH_CORE(core) {
+        for (unsigned cache = 0; cache < ARRAY_SIZE(ccsidr[0]); cache++) {
+            ccsidr[core->cluster][cache] = core->cpu.ccsidr[cache];
+        }
+    }
+}
+
 void caches_create(void)
 {
     const char *path = board.options.cache_model;
@@ -295,12 +284,11 @@ void caches_create(void)
         }
         return;
     }
-    model = caches_interface("BATON_CACHE_MODEL", INTERFACE_VERSION);
-    FOR_EACH_CORE(core) {
-        for (unsigned cache = 0; cache < ARRAY_SIZE(ccsidr[0]); cache++) {
-            ccsidr[core->cluster][cache] = core->cpu.ccsidr[cache];
-        }
+    if (!board.options.coherency && !board.options.fetches) {
+        return;
     }
+    model = caches_interface("BATON_CACHE_MODEL", INTERFACE_VERSION);
+    caches_describe(ccsidr);
     caches = model->create(ccsidr, board.options.fetches, (Callbacks){ on_violation, on_snoop_hit, on_miss });
     if (!caches) {
         board_fail("%s cannot model this board's caches", path);
@@ -311,8 +299,9 @@ void caches_create(void)
 /* The caches have seen nothing so far. They are empty, which is a state that hardware could be in. */
 void caches_start(void)
 {
-    if (!board.caching) {
-        board.caching = true;
+    if (!board.caching && !board.following) {
+        board.caching = caches != NULL;
+        board.following = pipeline_is_modelled();
         tb_flush(current_cpu);
     }
 }
@@ -345,10 +334,15 @@ void caches_set_port(unsigned cluster, bool on)
     }
 }
 
+CacheCounts caches_counts(const Core *core)
+{
+    return pipeline_is_modelled() ? pipeline_counts(core) : model->counts(caches, core_slot(core));
+}
+
 void caches_report(FILE *file, const Core *core)
 {
-    if (caches) {
-        Counts counts = model->counts(caches, core_slot(core));
+    if (caches || pipeline_is_modelled()) {
+        CacheCounts counts = caches_counts(core);
 
         fprintf(file,
                 ",\"cache\":{\"l1_hits\":%" PRIu64 ",\"l1_misses\":%" PRIu64 ",\"l2_hits\":%" PRIu64

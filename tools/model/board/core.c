@@ -41,6 +41,7 @@ Core *core_create(unsigned cluster, unsigned number, MemoryRegion *secure_memory
     CPU(object)->cluster_index = UNASSIGNED_CLUSTER_INDEX;
 
     core->pristine = core->cpu.env;
+    pmu_define(core);
     registers_define(core);
     return core;
 }
@@ -73,6 +74,7 @@ void core_power_on(Core *core)
     cpu->env.irq_line_state = lines;
     registers_reset_core(core);
     junk_fill_core(core);
+    core->trail.knows_space = false;
 
     arm_cpu_update_virq(cpu);
     arm_cpu_update_vfiq(cpu);

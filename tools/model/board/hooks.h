@@ -32,6 +32,10 @@ uint64_t baton_hook_cycles(CPUState *cs);
 uint64_t baton_hook_instructions(CPUState *cs);
 /* Under -icount, the instructions that this core has run. */
 uint64_t baton_hook_executed(CPUState *cs);
+/* Gives the count of one of the PMU's events that QEMU lacks, and returns whether there is one. */
+bool baton_hook_event(CPUState *cs, unsigned number, uint64_t *count);
+/* A walk has found the descriptor of a page or a block, whose size is so many bits. */
+void baton_hook_leaf(bool is_stage2, unsigned page_bits, bool is_global);
 /* Whether a TLB invalidation concerns this core. One that is off starts with an empty TLB. */
 bool baton_hook_has_tlb(CPUState *cs);
 /* An invalidation of one page on every core. Returns whether the board has taken it over. */

@@ -17,6 +17,8 @@ arm_ss.add(files(
   'machine.c',
   'meter.c',
   'options.c',
+  'pipeline.c',
+  'pmu.c',
   'registers.c',
   'report.c',
   'schedule.c',

@@ -26,6 +26,7 @@ static Number numbers[] = {
     { "reload", &board.options.reload, 1, 0, 1, "Load the image again at each reboot" },
     { "a15-revidr", &board.options.revidr, 0, 0, UINT32_MAX, "The Cortex-A15s' REVIDR" },
     { "fetches", &board.options.fetches, 0, 0, FETCHES_PRICED, "1 checks instruction fetches, and 2 also prices them" },
+    { "coherency", &board.options.coherency, 1, 0, 1, "With 0, a run with a detailed profile checks no data access" },
     { "seed", &board.options.seed, 1, 0, UINT64_MAX, "Chooses the values of UNKNOWN state" },
     { "quantum", &board.options.quantum, 1000, 1, INT32_MAX, "Instructions in a core's turn under -icount" },
     { "dead-cores", &board.options.dead_cores, 0, 0, (1 << MAX_CORES) - 1, "Mask of cores that fail to wake" },

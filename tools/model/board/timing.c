@@ -12,8 +12,11 @@
 #include "qemu/cutils.h"
 #include "sysemu/cpu-timers.h"
 
-enum { INTERFACE_VERSION = 1 };
-/* A turn ends after this many misses, device accesses and exceptions, so that it stays a few microseconds long. */
+enum { INTERFACE_VERSION = 2 };
+/*
+ * A turn ends after this many misses, device accesses and exceptions, so that it stays a few microseconds long. The
+ * detailed model knows the time as it goes, and ends a turn by that.
+ */
 enum { STALLS_IN_A_TURN = 16 };
 
 typedef struct {
@@ -22,10 +25,12 @@ typedef struct {
 } Turn;
 
 typedef void Sink(const char *text);
+typedef bool Walk(uint32_t slot, uint32_t address, bool is_fetch, Page *page);
 
 static const struct {
     uint32_t version;
-    void *(*create)(const char *profile, double assumed, const uint8_t cores[CLUSTERS], Sink *complain);
+    void *(*create)(const char *profile, double assumed, const uint8_t cores[CLUSTERS],
+                    const uint32_t ccsidr[CLUSTERS][3], Walk *walk, Sink *complain);
     uint64_t (*now)(void *timing);
     Turn (*next_turn)(void *timing, uint32_t awake, uint64_t deadline);
     void (*charge)(void *timing, uint32_t slot, const Activity *activity);
@@ -64,6 +69,7 @@ static void charge(Core *core)
     Activity *activity = &core->activity;
     uint64_t guest = meter_guest_instructions(core);
 
+    pipeline_catch_up(core);
     /* An instruction that was charged as it started may since have been abandoned. It is not charged twice. */
     if (meter_total(core, EVENT_INSTRUCTION) > core->charged[EVENT_INSTRUCTION]) {
         activity->instructions = take(core, EVENT_INSTRUCTION);
@@ -86,10 +92,16 @@ void timing_observe(Core *core)
     }
 }
 
+void timing_cut_turn(Core *core)
+{
+    stalls_left = 0;
+    cpu_exit(CPU(core));
+}
+
 void timing_stall(Core *core)
 {
-    if (timing && stalls_left != 0 && --stalls_left == 0) {
-        cpu_exit(CPU(core));
+    if (timing && !board.following && stalls_left != 0 && --stalls_left == 0) {
+        timing_cut_turn(core);
     }
 }
 
@@ -183,11 +195,12 @@ void timing_create(void)
 {
     const Options *options = &board.options;
     const uint8_t cores[CLUSTERS] = { options->cores[0], options->cores[1] };
+    uint32_t ccsidr[CLUSTERS][3];
     double assumed;
 
     if (!options->timing) {
-        if (options->fast_forward || options->assumed) {
-            board_fail("fast-forward and assumed need timing=FILE");
+        if (options->fast_forward || options->assumed || !options->coherency) {
+            board_fail("coherency=0, fast-forward and assumed need timing=FILE");
         }
         return;
     }
@@ -198,12 +211,17 @@ void timing_create(void)
         board_fail("assumed: '%s' is not a positive number", options->assumed);
     }
     model = caches_interface("BATON_TIMING_MODEL", INTERFACE_VERSION);
-    timing = model->create(options->timing, assumed, cores, complain);
+    caches_describe(ccsidr);
+    timing = model->create(options->timing, assumed, cores, ccsidr, pipeline_walk, complain);
+    pipeline_create(timing);
+    if (!options->coherency && !pipeline_is_modelled()) {
+        board_fail("coherency=0 needs a timing profile of version 2");
+    }
 }
 
 static void write_report(const char *text)
 {
-    fprintf(report_file, ",\n\"timing\":%s", text);
+    fputs(text, report_file);
 }
 
 void timing_report(FILE *file)

@@ -33,8 +33,68 @@ static void baton_gen_fetch(void)
     tcg_temp_free_i32(size);
 }
 
+QEMU_BUILD_BUG_ON(TCG_MAX_INSNS > MAX_BLOCK);
+
+/* What the detailed timing model is to be told of the block that this thread is translating. */
+static __thread struct {
+    Encoding code[MAX_BLOCK];
+    /* The place of the latest instruction, and whether its first address has been noted. */
+    unsigned place;
+    bool is_noted;
+    /* The operation that gives the block's number, which is known only at its end. */
+    TCGOp *number;
+} baton_block;
+
+static void baton_gen_follow(DisasContext *s)
+{
+    baton_block.place = s->base.num_insns - 1;
+    baton_block.code[baton_block.place] = (Encoding){};
+    baton_block.is_noted = false;
+    if (baton_block.place == 0) {
+        TCGv_i32 number = tcg_temp_new_i32();
+
+        tcg_gen_mov_i32(number, tcg_constant_i32(0));
+        baton_block.number = tcg_last_op();
+        gen_helper_baton_next_block(cpu_env, number, cpu_R[15]);
+        tcg_temp_free_i32(number);
+    }
+}
+
+static void baton_gen_note(TCGv_i32 address)
+{
+    tcg_gen_st_i32(address, cpu_env, CORE_OFFSET(trail.addresses) + baton_block.place * sizeof(uint32_t));
+}
+
+/* Comes before the instruction's condition is tested. QEMU makes nothing of a PLD, so its address is worked out here. */
+static void baton_gen_encoding(DisasContext *s)
+{
+    Encoding instruction = { s->insn, s->thumb, s->condexec_mask != 0 };
+    Preload preload;
+
+    if (!board.following) {
+        return;
+    }
+    baton_block.code[baton_block.place] = instruction;
+    if (pipeline_preload(instruction, &preload)) {
+        TCGv_i32 address = tcg_temp_new_i32();
+
+        tcg_gen_muli_i32(address, cpu_R[preload.index], preload.scale);
+        tcg_gen_add_i32(address, address, cpu_R[preload.base]);
+        tcg_gen_addi_i32(address, address, preload.offset);
+        baton_gen_note(address);
+        tcg_temp_free_i32(address);
+    } else if (s->thumb ? instruction.is_in_it_block : s->insn >> 28 < 0xe) {
+        baton_gen_note(tcg_constant_i32(0));
+    }
+}
+
 static void baton_end_block(DisasContextBase *block)
 {
+    if (baton_block.number) {
+        TCGv_i32 number = tcg_constant_i32(pipeline_describe(core_of(tcg_ctx->cpu), baton_block.code, block->num_insns));
+
+        tcg_set_insn_param(g_steal_pointer(&baton_block.number), 1, tcgv_i32_arg(number));
+    }
     if (baton_block_size) {
         TCGv_i32 size = tcg_constant_i32(block->pc_next - block->pc_first);
 
@@ -47,6 +107,9 @@ static void baton_gen_instruction(DisasContext *s)
     /* Under -icount a device access starts again in a block of its own, by when its mark is in the log. */
     bool repeated = tb_cflags(s->base.tb) & CF_MEMI_ONLY;
 
+    if (board.following) {
+        baton_gen_follow(s);
+    }
     if (baton_feeds_fetches() && s->base.num_insns == 1) {
         baton_gen_fetch();
     }
@@ -61,6 +124,10 @@ static void baton_gen_instruction(DisasContext *s)
 
 static void baton_gen_access(TCGv address, int mmu_index, MemOp operation, bool store)
 {
+    if (board.following && !baton_block.is_noted) {
+        baton_block.is_noted = true;
+        baton_gen_note(address);
+    }
     if (board.caching) {
         uint32_t access = memop_size(operation) | (store ? ACCESS_STORE : 0) | mmu_index << ACCESS_MMU_INDEX_SHIFT;
 
@@ -71,7 +138,7 @@ static void baton_gen_access(TCGv address, int mmu_index, MemOp operation, bool 
 /* Counts a load that takes its address from the instruction before it, if that was a load too. */
 static void baton_gen_load(int rn, int rt)
 {
-    if (baton_is_timed() && board.caching) {
+    if (baton_is_timed() && board.caching && !board.following) {
         TCGv_i64 position = tcg_temp_new_i64(), wanted = tcg_temp_new_i64(), value = tcg_temp_new_i64();
 
         tcg_gen_ld_i64(position, cpu_env, CORE_OFFSET(meter.recent[EVENT_INSTRUCTION]));
@@ -161,6 +228,9 @@ static void baton_gen_cp15(DisasContext *s, const ARMCPRegInfo *ri, bool isread,
         baton_gen_dsb();
     }
     baton_gen_count(barrier ? EVENT_BARRIER : EVENT_CP15_WRITE);
+    if (board.following && !barrier) {
+        gen_helper_baton_write_system(cpu_env, tcg_constant_i32(s->insn), cpu_R[rt]);
+    }
     if (board.caching && data_cache && (ri->opc2 == 1 || ri->opc2 == 2)) {
         gen_helper_baton_maintain(cpu_env, cpu_R[rt], tcg_constant_i32(ri->crm << 4 | ri->opc2));
     }

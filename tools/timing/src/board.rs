@@ -5,13 +5,16 @@
 //! timers and changes of state all use that one, so no core sees time run backwards.
 
 use crate::ledger::{Ledger, States};
+use crate::machine::{Caches, Machine, Walk};
 use crate::price::Prices;
-use crate::report::{State, Window};
+use crate::report::{Joules, Shares, State, Window};
 use crate::windows::OpenWindow;
-use crate::{Activity, Cluster, Core, Profile, Report, Time};
+use crate::{Activity, Cluster, Core, Parameters, Profile, Report, Time};
 
 /// A guest that marks more windows than this has the later ones left out.
 const MAX_WINDOWS: usize = 4096;
+/// In the detailed model a turn ends after this long, however few instructions it has had.
+const LONGEST_TURN: Time = Time::from_nanoseconds(2000);
 
 /// A core's turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +43,8 @@ struct Clock {
 
 /// Time and energy on a whole board.
 pub struct Board {
-    profile: Profile,
+    parameters: Parameters,
+    machine: Option<Machine>,
     /// For each level of each cluster.
     prices: [Vec<Prices>; 2],
     now: Time,
@@ -50,16 +54,27 @@ pub struct Board {
     states: States,
     ledger: Ledger,
     window: Option<OpenWindow>,
-    windows: Vec<Window>,
+    windows: Vec<(Window, Shares)>,
 }
 
 impl Board {
     /// A board with so many cores in each cluster, all off, and each cluster at its top level.
     pub fn new(profile: Profile, cores: [u8; 2]) -> Self {
+        Self::assemble(profile.into(), cores, None)
+    }
+
+    /// The same for a profile of either version. A detailed one has a [`Machine`], with these caches and tables.
+    pub fn with_parameters(parameters: Parameters, cores: [u8; 2], caches: [Caches; 2], walk: Walk) -> Self {
+        let machine = Machine::new(&parameters, caches, walk);
+        Self::assemble(parameters, cores, machine)
+    }
+
+    fn assemble(parameters: Parameters, cores: [u8; 2], machine: Option<Machine>) -> Self {
+        let profile = parameters.profile();
         let levels = |cluster| profile.cluster(cluster).levels.iter();
         let exists = |core: Core| core.number() < cores[core.cluster() as usize];
         Self {
-            prices: Cluster::ALL.map(|it| levels(it).map(|level| Prices::new(&profile, it, level)).collect()),
+            prices: Cluster::ALL.map(|it| levels(it).map(|level| Prices::new(profile, it, level)).collect()),
             now: Time::ZERO,
             clocks: Default::default(),
             ready: [Time::ZERO; 2],
@@ -71,8 +86,16 @@ impl Board {
             ledger: Ledger::starting(Time::ZERO),
             window: None,
             windows: Vec::new(),
-            profile,
+            machine,
+            parameters,
         }
+    }
+
+    /// What follows the cores' instructions, if the profile is detailed. Once it has been given any, they alone say
+    /// what a core is charged.
+    #[inline]
+    pub fn machine(&mut self) -> Option<&mut Machine> {
+        self.machine.as_mut()
     }
 
     /// The board's time.
@@ -101,15 +124,28 @@ impl Board {
                 states.clusters[core.cluster() as usize] = State::Wfi;
             });
         }
-        let left = deadline - self.clocks[core.slot()].time;
+        let (time, mhz) = (self.clocks[core.slot()].time, self.mhz(core));
+        let left = deadline - time;
+        if let Some(machine) = &mut self.machine {
+            machine.start_turn(core, time, mhz, left.min(LONGEST_TURN));
+        }
         let instructions = left.0.div_ceil(self.prices(core).instruction.0.max(1));
         Some(Turn { core, instructions: instructions.try_into().unwrap_or(u64::MAX) })
     }
 
     /// Moves `core`'s clock on by what it has done since the last call.
     pub fn charge(&mut self, core: Core, activity: &Activity) {
-        let (start, cost) = (self.clocks[core.slot()].time, self.prices(core).of(activity));
-        let mhz = self.spend(core, cost);
+        let (start, level, mhz) = (self.clocks[core.slot()].time, self.level(core) as u8, self.mhz(core));
+        let cost = match self.machine.as_mut().filter(|machine| machine.has_started()) {
+            Some(machine) => {
+                let spent = machine.spent(core, mhz);
+                let ledgers = self.window.iter_mut().map(|window| &mut window.ledger).chain([&mut self.ledger]);
+                ledgers.for_each(|ledger| ledger.book_work(core.cluster(), level, &spent));
+                spent.time
+            }
+            None => self.prices(core).of(activity),
+        };
+        self.spend(core, cost);
         if let Some(window) = self.window.as_mut().filter(|_| activity.guest_instructions > 0) {
             window.ran(core, mhz, start, start + cost);
         }
@@ -144,7 +180,8 @@ impl Board {
 
     /// `core` is let out of reset. It runs once it, and its cluster, have had time to wake.
     pub fn release(&mut self, core: Core) {
-        let (index, own) = (core.cluster() as usize, self.profile.cluster(core.cluster()));
+        self.machine.iter_mut().for_each(|machine| machine.power(core, true));
+        let (index, own) = (core.cluster() as usize, self.parameters.profile().cluster(core.cluster()));
         let after = |microseconds: f64| self.now + Time::nearest(microseconds * 1000.0);
         let was_off = self.states.clusters[index] == State::Off;
         if was_off {
@@ -161,6 +198,7 @@ impl Board {
 
     /// `core` goes into reset.
     pub fn core_off(&mut self, core: Core) {
+        self.machine.iter_mut().for_each(|machine| machine.power(core, false));
         if self.state(core) == State::Busy {
             self.observe(core);
         }
@@ -169,6 +207,7 @@ impl Board {
 
     /// `cluster` goes into reset.
     pub fn cluster_off(&mut self, cluster: Cluster) {
+        self.machine.iter_mut().for_each(|machine| machine.cluster_off(cluster));
         self.change(|states| states.clusters[cluster as usize] = State::Off);
     }
 
@@ -180,7 +219,7 @@ impl Board {
 
     /// Starts a window, in place of any that has not ended.
     pub fn open_window(&mut self) {
-        self.windows.extend(self.window.take().and_then(|window| window.closed(&self.profile)));
+        self.windows.extend(self.window.take().and_then(|window| window.closed(&self.parameters)));
         self.window = (self.windows.len() < MAX_WINDOWS).then(|| OpenWindow::new(self.now));
     }
 
@@ -194,10 +233,17 @@ impl Board {
 
     /// All that has been used up to now.
     pub fn report(&mut self) -> Report {
+        self.report_in_full().0
+    }
+
+    /// The same, and where the energy went if the profile is detailed.
+    pub fn report_in_full(&mut self) -> (Report, Option<Joules>) {
         self.change(|_| ());
-        let latest = self.window.as_ref().and_then(|window| window.closed(&self.profile));
-        let windows = self.windows.iter().cloned().chain(latest).collect();
-        Report { profile: self.profile.name.clone(), total: self.ledger.usage(&self.profile), windows }
+        let latest = self.window.as_ref().and_then(|window| window.closed(&self.parameters));
+        let (windows, each) = self.windows.iter().cloned().chain(latest).unzip();
+        let (total, shares) = self.ledger.usage(&self.parameters);
+        let joules = self.parameters.is_detailed().then_some(Joules { total: shares, windows: each });
+        (Report { profile: self.parameters.profile().name.clone(), total, windows }, joules)
     }
 
     fn state(&self, core: Core) -> State {
@@ -212,13 +258,16 @@ impl Board {
         &self.prices[core.cluster() as usize][self.level(core)]
     }
 
-    /// Keeps `core` busy for `time`, and returns its clock rate.
-    fn spend(&mut self, core: Core, time: Time) -> u32 {
-        let mhz = self.profile.cluster(core.cluster()).levels[self.level(core)].mhz;
+    fn mhz(&self, core: Core) -> u32 {
+        self.parameters.profile().cluster(core.cluster()).levels[self.level(core)].mhz
+    }
+
+    /// Keeps `core` busy for `time`.
+    fn spend(&mut self, core: Core, time: Time) {
+        let mhz = self.mhz(core);
         let clock = &mut self.clocks[core.slot()];
         clock.time += time;
         clock.cycles += time * mhz.into();
-        mhz
     }
 
     /// Books the time spent in the old states, and then changes them.

@@ -1,4 +1,5 @@
-//! The `timing` member of a run's report. All of it is modelled. Energy is the profile's unit of power times seconds.
+//! The `timing` member of a run's report. All of it is modelled. Energy is the profile's unit of power times seconds,
+//! which for a detailed profile is joules.
 
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +22,7 @@ pub struct Report {
 pub struct Usage {
     /// How long it lasted.
     pub seconds: f64,
-    /// The sum over the breakdown.
+    /// The sum over the breakdown, and with a detailed profile also what [`Joules`] has beside the clusters.
     pub energy: f64,
     /// Every combination that took any time.
     pub breakdown: Vec<Entry>,
@@ -42,7 +43,7 @@ pub struct Entry {
     pub mhz: u32,
     /// For cores, the sum over all of the cluster's.
     pub seconds: f64,
-    /// That times the power.
+    /// That times the power, which for a busy core in the detailed model depends on its work.
     pub energy: f64,
 }
 
@@ -99,4 +100,36 @@ pub struct Stretch {
     pub start: f64,
     /// Likewise.
     pub end: f64,
+}
+
+/// Where the energy went, with a detailed profile.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Joules {
+    /// From power-on to the end.
+    #[serde(flatten)]
+    pub total: Shares,
+    /// For each of [`Report::windows`].
+    pub windows: Vec<Shares>,
+}
+
+/// The joules that each part of the board used.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Shares {
+    /// The Cortex-A15s and their L2.
+    pub big: f64,
+    /// The Cortex-A7s and theirs.
+    pub little: f64,
+    /// DRAM.
+    pub memory: f64,
+    /// All else on the board.
+    pub rest: f64,
+}
+
+impl Shares {
+    /// That of one cluster.
+    pub fn of(&self, cluster: Cluster) -> f64 {
+        [self.big, self.little][cluster as usize]
+    }
 }

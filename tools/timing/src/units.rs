@@ -29,6 +29,15 @@ impl Time {
         (self.0 / Self::NANOSECOND) as u64
     }
 
+    pub(crate) const fn picoseconds(self) -> u64 {
+        (self.0 / (Self::NANOSECOND / 1000)) as u64
+    }
+
+    /// So many cycles of a clock.
+    pub(crate) const fn of_cycles(cycles: u64, mhz: u64) -> Self {
+        Self(cycles as u128 * 1000 * Self::NANOSECOND / mhz as u128)
+    }
+
     /// In seconds.
     pub fn seconds(self) -> f64 {
         self.0 as f64 / 1e15

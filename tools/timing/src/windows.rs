@@ -1,8 +1,8 @@
 //! A part of the run that the guest has marked, so that a boot need not be counted.
 
 use crate::ledger::Ledger;
-use crate::report::{Stretch, Window};
-use crate::{Core, Profile, Time};
+use crate::report::{Shares, Stretch, Window};
+use crate::{Core, Parameters, Time};
 
 /// A pause shorter than this, such as a trap, does not split a stretch.
 const SHORT_PAUSE: Time = Time::from_nanoseconds(100_000);
@@ -58,7 +58,7 @@ impl OpenWindow {
     }
 
     /// The window up to its end, if it has been given one.
-    pub fn closed(&self, profile: &Profile) -> Option<Window> {
+    pub fn closed(&self, parameters: &Parameters) -> Option<(Window, Shares)> {
         let (close, origin) = (self.close.as_ref()?, self.ledger.start());
         let stretch = |&Run { core, mhz, start, end }| Stretch {
             cluster: core.cluster(),
@@ -71,6 +71,7 @@ impl OpenWindow {
         for &(index, end) in close.ends.iter().flatten() {
             timeline[index].end = (end - origin).seconds();
         }
-        Some(Window { start: origin.seconds(), usage: close.ledger.usage(profile), values: close.values, timeline })
+        let (usage, shares) = close.ledger.usage(parameters);
+        Some((Window { start: origin.seconds(), usage, values: close.values, timeline }, shares))
     }
 }

@@ -1,7 +1,7 @@
 //! Reading profiles.
 
-use baton_timing::profile::{ClusterProfile, Level, TC2};
-use baton_timing::{Cluster, Profile};
+use baton_timing::profile::{ClusterProfile, Level, ODROID_XU4, TC2};
+use baton_timing::{Cluster, Parameters, Profile};
 
 #[test]
 fn a_profile_of_version_1_reads_whole_and_takes_the_rest_from_tc2() {
@@ -53,7 +53,7 @@ fn each_mistake_is_named_at_its_place() {
     let row = "{ mhz = 600, capacity = 512, core-power = 2312, cluster-power = 8165 }";
     for (old, new, place, cause) in [
         ("version = 1", "", "", "starts with `version = 1`"),
-        ("version = 1", "version = 2\nlater = 1", "2", "version 1"),
+        ("version = 1", "version = 3\nlater = 1", "3", "version 1 and 2"),
         ("name = \"TC2\"", "name = 2", "2", "`name` must be some text"),
         ("[board]", "[bored]", "bored", "unknown key `bored`, expected one of `big`, `board`"),
         ("dram-ns =", "dram_ns =", "dram_ns", "unknown key `dram_ns`"),
@@ -76,4 +76,39 @@ fn each_mistake_is_named_at_its_place() {
     }
     let nine = TC2.replacen(row, &format!("{row}, {row}"), 1);
     assert!(Profile::parse(&nine, 1.0).unwrap_err().cause.contains("1 to 8 levels"));
+}
+
+#[test]
+fn a_profile_of_version_2_takes_the_rest_from_the_odroid_and_scales_only_assumed_costs() {
+    let text = "version = 2
+        board.dram-ns = { value = 90, fitted = 'mine' }
+        big.instructions.load = { value = [5, 1], assumed = 'a guess' }
+        big.pipeline.window = { value = 200, assumed = 'a size, which doubled would be out of range' }";
+    let parameters = Parameters::parse(text, 2.0).unwrap();
+    let profile = parameters.profile();
+    assert!(parameters.is_detailed() && !Parameters::parse(TC2, 1.0).unwrap().is_detailed());
+    assert_eq!((profile.dram_ns, profile.snoop_ns, profile.clusters[0].l1_cycles), (90.0, 120.0, 10.0));
+    for (cluster, top) in [(Cluster::Big, 2000), (Cluster::Little, 1400)] {
+        assert!(profile.cluster(cluster).levels.iter().map(|level| level.mhz).eq((200..=top).step_by(100)));
+    }
+}
+
+#[test]
+fn each_mistake_in_version_2_is_named_at_its_place() {
+    for (line, place, cause) in [
+        ("board.instruction-ns = { value = 1, source = 'a' }", "instruction-ns", "unknown key `instruction-ns`"),
+        ("little.pipeline.width = { value = 2, source = 'a' }", "width", "unknown key `width`"),
+        ("big.pipeline.width = { value = 0, source = 'a' }", "0", "`width` must be from 1 to 6"),
+        ("big.tlb.main-ways = { value = 1.5, source = 'a' }", "1.5", "whole number"),
+        ("big.instructions.load = { value = 4, source = 'a' }", "4", "two numbers of cycles"),
+        ("board.rest-power = { value = 2000, source = 'a' }", "2000", "must be from 0 to 500"),
+        ("board.dram-ns = { value = 1 }", "{ value = 1 }", "one of `source`, `fitted` and `assumed`"),
+    ] {
+        let text = format!("version = 2\n{line}");
+        let problem = Parameters::parse(&text, 1.0).unwrap_err();
+        assert!(text[problem.at.clone()] == *place && problem.cause.contains(cause), "{line}: {problem:?}");
+    }
+    let row = ODROID_XU4.lines().find(|line| line.contains("mhz = 2000")).unwrap();
+    let too_many = ODROID_XU4.replacen(row, &row.repeat(7), 1);
+    assert!(Parameters::parse(&too_many, 1.0).unwrap_err().cause.contains("1 to 24 levels"));
 }

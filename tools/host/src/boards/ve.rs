@@ -83,9 +83,13 @@ fn clocks(machine: Properties, settings: &Emulation, folder: &Path) -> Result<Pr
     let file = &settings.profile;
     // The board rejects a factor that is not a number.
     let factor = settings.model.iter().rfind(|(key, _)| key == "assumed").and_then(|(_, value)| value.parse().ok());
-    let profile = file.profile(factor.unwrap_or(1.0));
-    let rating = |it: &Level| format!("{}/{}/{:.0}/{:.0}", it.mhz, it.capacity, it.core_power, it.cluster_power);
-    let [big, little] = profile.clusters.map(|cluster| Vec::from_iter(cluster.levels.iter().map(rating)).join(":"));
+    let parameters = file.parameters(factor.unwrap_or(1.0));
+    // A rating is in whole numbers, so watts become microwatts.
+    let (profile, scale) = (parameters.profile(), if parameters.is_detailed() { 1e6 } else { 1.0 });
+    let rating =
+        |it: &Level| format!("{}/{}/{:.0}/{:.0}", it.mhz, it.capacity, it.core_power * scale, it.cluster_power * scale);
+    let [big, little] =
+        profile.clusters.each_ref().map(|cluster| Vec::from_iter(cluster.levels.iter().map(rating)).join(":"));
     let change = format!("{:.0}", profile.level_change_us * 1000.0);
     let machine = machine.set("big-levels", big).set("little-levels", little).set("level-change-ns", change);
     if !settings.is_timed() {
@@ -93,5 +97,12 @@ fn clocks(machine: Properties, settings: &Emulation, folder: &Path) -> Result<Pr
     }
     let copy = folder.join("timing.toml");
     fs::write(&copy, file.text())?;
-    Ok(machine.set("timing", copy))
+    let machine = machine.set("timing", copy);
+    if !parameters.is_detailed() {
+        return Ok(machine);
+    }
+    // The detailed model ends turns by its own clock. It also has caches of its own, so the ones that check coherency
+    // run only if something needs them.
+    let checks = settings.check_caches || settings.trace.is_some();
+    Ok(machine.set("quantum", "20000").set("coherency", u8::from(checks).to_string()))
 }

@@ -155,8 +155,8 @@ pub struct EmulatorOptions {
     /// Run deterministically in modelled time, where big is fast and LITTLE is frugal, and report the energy
     #[arg(long)]
     pub timing: bool,
-    /// The parameters of modelled time; implies --timing [default: what `baton timing-profile` prints]
-    #[arg(long, value_name = "FILE")]
+    /// The parameters of modelled time: tc2, odroid-xu4 or a file; implies --timing [default: tc2]
+    #[arg(long, value_name = "NAME|FILE")]
     pub timing_profile: Option<ProfileFile>,
     /// Seeds the junk in a core that comes out of reset, and Linux's random numbers in a run that repeats exactly
     #[arg(long, value_name = "N", default_value = "1", value_parser = number::<u64>)]

@@ -91,7 +91,7 @@ impl ValueParserFactory for ProfileFile {
     type Parser = clap::builder::ValueParser;
 
     fn value_parser() -> Self::Parser {
-        PathBufValueParser::new().try_map(Self::open).into()
+        PathBufValueParser::new().try_map(Self::named).into()
     }
 }
 

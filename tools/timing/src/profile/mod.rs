@@ -1,21 +1,40 @@
-//! Every parameter of the model. `tc2.toml` is the default profile, and says what each one means.
+//! Every parameter of the models. `tc2.toml` and `odroid-xu4.toml` have all those of their versions, and say what each
+//! one means.
 
+pub(crate) mod mechanisms;
 mod read;
 
 use std::ops::Range;
 
 use crate::Cluster;
+use mechanisms::Mechanisms;
 
 /// The text of the default profile.
 pub const TC2: &str = include_str!("../../tc2.toml");
-/// The version of the format.
+/// The text of the profile of the Exynos 5422.
+pub const ODROID_XU4: &str = include_str!("../../odroid-xu4.toml");
+/// The name and the text of each profile that comes with Baton. The first is the default.
+pub const STOCK: &[(&str, &str)] = &[("tc2", TC2), ("odroid-xu4", ODROID_XU4)];
+/// The version of the format of the first-order model.
 pub const VERSION: u32 = 1;
-/// The most frequency levels that a cluster can have.
+/// That of the detailed model.
+pub const DETAILED_VERSION: u32 = 2;
+/// The most frequency levels that a cluster can have in version 1.
 pub const MAX_LEVELS: usize = 8;
+/// The same in version 2.
+pub const MAX_DETAILED_LEVELS: usize = 24;
 /// The capacity for which [`Profile::instruction_ns`] is given.
 pub const FULL_CAPACITY: u32 = 1024;
 
-/// The parameters of one board.
+/// All of a profile, of either version.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Parameters {
+    profile: Profile,
+    pub(crate) mechanisms: Option<Mechanisms>,
+}
+
+/// The parameters of one board in the first-order model. Of a detailed profile, these are what the two models share,
+/// and the prices by which a run fast-forwards.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
     /// What reports call it.
@@ -63,7 +82,7 @@ pub struct ClusterProfile {
     pub cluster_waking_power: f64,
     /// The cluster, while it is up and only the other is busy.
     pub cluster_snooped_power: f64,
-    /// From 1 to [`MAX_LEVELS`] of them, slowest first.
+    /// At least one, and slowest first.
     pub levels: Vec<Level>,
 }
 
@@ -89,11 +108,34 @@ pub struct Problem {
     pub cause: String,
 }
 
+impl Parameters {
+    /// Reads a profile, and multiplies every time, power and energy that is marked as assumed by `assumed`.
+    pub fn parse(text: &str, assumed: f64) -> Result<Self, Problem> {
+        read::parameters(text, assumed)
+    }
+
+    /// What both models have.
+    pub fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    /// Whether it is for the detailed model, whose powers are in watts.
+    pub fn is_detailed(&self) -> bool {
+        self.mechanisms.is_some()
+    }
+}
+
+impl From<Profile> for Parameters {
+    fn from(profile: Profile) -> Self {
+        Self { profile, mechanisms: None }
+    }
+}
+
 impl Profile {
     /// Reads a profile, and multiplies every parameter that is marked as assumed by `assumed`. Of a table of levels,
     /// that is the powers.
     pub fn parse(text: &str, assumed: f64) -> Result<Self, Problem> {
-        read::profile(text, assumed)
+        Parameters::parse(text, assumed).map(|parameters| parameters.profile)
     }
 
     /// The parameters of `cluster`.

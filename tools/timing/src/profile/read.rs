@@ -1,11 +1,15 @@
-//! From TOML to a [`Profile`], with the place of whatever is wrong.
+//! From TOML to [`Parameters`], with the place of whatever is wrong.
+
+mod detailed;
 
 use std::ops::{Range, RangeInclusive};
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{ClusterProfile, Level, MAX_LEVELS, Problem, Profile, TC2, VERSION};
+use super::{
+    ClusterProfile, DETAILED_VERSION, Level, MAX_LEVELS, ODROID_XU4, Parameters, Problem, Profile, TC2, VERSION,
+};
 
 type Item<'a> = Spanned<DeValue<'a>>;
 type Result<T> = std::result::Result<T, Problem>;
@@ -14,6 +18,7 @@ type Result<T> = std::result::Result<T, Problem>;
 const INSTRUCTION_NS: RangeInclusive<f64> = 0.01..=1e3;
 const DELAY: RangeInclusive<f64> = 0.0..=1e5;
 const POWER: RangeInclusive<f64> = 0.0..=1e7;
+const WATTS: RangeInclusive<f64> = 0.0..=500.0;
 const RATE: RangeInclusive<f64> = 1.0..=1e4;
 
 fn problem<T>(at: Range<usize>, cause: impl Into<String>) -> Result<T> {
@@ -55,6 +60,13 @@ fn number(item: &Item, name: &str, range: RangeInclusive<f64>) -> Result<f64> {
     }
 }
 
+fn whole(item: &Item, name: &str, range: RangeInclusive<f64>) -> Result<u32> {
+    match number(item, name, range)? {
+        value if value.fract() == 0.0 => Ok(value as u32),
+        _ => problem(item.span(), format!("`{name}` must be a whole number")),
+    }
+}
+
 fn words<'a>(item: &'a Item, name: &str) -> Result<&'a str> {
     match item.get_ref().as_str() {
         Some(text) if !text.trim().is_empty() => Ok(text),
@@ -68,6 +80,7 @@ struct Section<'a> {
     own: Option<&'a Item<'a>>,
     stock: &'a Item<'a>,
     assumed: f64,
+    is_detailed: bool,
 }
 
 impl<'a> Section<'a> {
@@ -88,13 +101,18 @@ impl<'a> Section<'a> {
     /// A parameter's value, and what to multiply it by.
     fn parameter(self, key: &str) -> Result<(&'a Item<'a>, f64)> {
         let parameter = self.own(key).map_or_else(|| member(self.stock, key), Ok)?;
-        require_keys(parameter, &["value", "source", "assumed"])?;
-        let factor = match (parameter.get_ref().get("source"), parameter.get_ref().get("assumed")) {
-            (Some(source), None) => words(source, "source").and(Ok(1.0))?,
-            (None, Some(reason)) => words(reason, "assumed").and(Ok(self.assumed))?,
-            _ => return problem(parameter.span(), format!("`{key}` needs one of `source` and `assumed`")),
+        let (keys, choice): (&[&str], _) = if self.is_detailed {
+            (&["value", "source", "fitted", "assumed"], "`source`, `fitted` and `assumed`")
+        } else {
+            (&["value", "source", "assumed"], "`source` and `assumed`")
         };
-        Ok((member(parameter, "value")?, factor))
+        require_keys(parameter, keys)?;
+        let mut given = keys[1..].iter().filter_map(|&origin| Some((origin, parameter.get_ref().get(origin)?)));
+        let (Some((origin, text)), None) = (given.next(), given.next()) else {
+            return problem(parameter.span(), format!("`{key}` needs one of {choice}"));
+        };
+        words(text, origin)?;
+        Ok((member(parameter, "value")?, if origin == "assumed" { self.assumed } else { 1.0 }))
     }
 
     fn number(self, key: &str, range: RangeInclusive<f64>) -> Result<f64> {
@@ -102,19 +120,18 @@ impl<'a> Section<'a> {
         Ok(number(value, key, range)? * factor)
     }
 
-    fn levels(self) -> Result<Vec<Level>> {
+    /// There may be `most` of them, and `cluster_power` is the key of the cluster's own power.
+    fn levels(self, most: usize, cluster_power: &str) -> Result<Vec<Level>> {
         let (list, factor) = self.parameter("levels")?;
-        let Some(rows) = list.get_ref().as_array().filter(|rows| (1..=MAX_LEVELS).contains(&rows.len())) else {
-            return problem(list.span(), format!("`levels` must be a list of 1 to {MAX_LEVELS} levels"));
+        let Some(rows) = list.get_ref().as_array().filter(|rows| (1..=most).contains(&rows.len())) else {
+            return problem(list.span(), format!("`levels` must be a list of 1 to {most} levels"));
         };
         let mut levels: Vec<Level> = Vec::new();
         for row in rows.iter() {
-            require_keys(row, &["mhz", "capacity", "core-power", "cluster-power"])?;
-            let power = |key| Ok(number(member(row, key)?, key, POWER)? * factor);
-            let rate = |key| match (member(row, key)?, number(member(row, key)?, key, RATE)?) {
-                (_, rate) if rate.fract() == 0.0 => Ok(rate as u32),
-                (item, _) => problem(item.span(), format!("`{key}` must be a whole number")),
-            };
+            require_keys(row, &["mhz", "capacity", "core-power", cluster_power])?;
+            let power =
+                |key| Ok(number(member(row, key)?, key, if self.is_detailed { WATTS } else { POWER })? * factor);
+            let rate = |key| whole(member(row, key)?, key, RATE);
             let (mhz, capacity) = (rate("mhz")?, rate("capacity")?);
             if levels.last().is_some_and(|last| last.mhz >= mhz || last.capacity >= capacity) {
                 return problem(row.span(), "each level must have a higher `mhz` and `capacity` than the one before");
@@ -123,7 +140,7 @@ impl<'a> Section<'a> {
                 mhz,
                 capacity,
                 core_power: power("core-power")?,
-                cluster_power: power("cluster-power")?,
+                cluster_power: power(cluster_power)?,
             });
         }
         Ok(levels)
@@ -144,25 +161,35 @@ impl<'a> Section<'a> {
             cluster_off_power: self.number("cluster-off-power", POWER)?,
             cluster_waking_power: self.number("cluster-waking-power", POWER)?,
             cluster_snooped_power: self.number("cluster-snooped-power", POWER)?,
-            levels: self.levels()?,
+            levels: self.levels(MAX_LEVELS, "cluster-power")?,
         })
     }
 }
 
-pub(super) fn profile(text: &str, assumed: f64) -> Result<Profile> {
-    let (own, stock) = (document(text)?, document(TC2)?);
+pub(super) fn parameters(text: &str, assumed: f64) -> Result<Parameters> {
+    let own = document(text)?;
     // The version comes first: a later format may have keys that this one does not know.
-    match own.get_ref().get("version") {
-        None => return problem(0..0, format!("a timing profile starts with `version = {VERSION}`")),
-        Some(version) if number(version, "version", 0.0..=f64::MAX)? != f64::from(VERSION) => {
-            return problem(version.span(), format!("this Baton reads timing profiles of version {VERSION}"));
+    let Some(version) = own.get_ref().get("version") else {
+        return problem(0..0, format!("a timing profile starts with `version = {VERSION}`, or {DETAILED_VERSION}"));
+    };
+    let is_detailed = match number(version, "version", 0.0..=f64::MAX)? {
+        number if number == f64::from(VERSION) => false,
+        number if number == f64::from(DETAILED_VERSION) => true,
+        _ => {
+            let cause = format!("this Baton reads timing profiles of version {VERSION} and {DETAILED_VERSION}");
+            return problem(version.span(), cause);
         }
-        Some(_) => {}
-    }
-    let top = Section { own: Some(&own), stock: &stock, assumed }.checked()?;
+    };
+    let stock = document(if is_detailed { ODROID_XU4 } else { TC2 })?;
+    let top = Section { own: Some(&own), stock: &stock, assumed, is_detailed }.checked()?;
+    let name = top.own("name").map_or(Ok("unnamed"), |name| words(name, "name"))?.to_owned();
+    if is_detailed { detailed::parameters(top, name) } else { first_order(top, name).map(Parameters::from) }
+}
+
+fn first_order(top: Section, name: String) -> Result<Profile> {
     let board = top.section("board")?;
     Ok(Profile {
-        name: top.own("name").map_or(Ok("unnamed"), |name| words(name, "name"))?.to_owned(),
+        name,
         instruction_ns: board.number("instruction-ns", INSTRUCTION_NS)?,
         dram_ns: board.number("dram-ns", DELAY)?,
         snoop_ns: board.number("snoop-ns", DELAY)?,
