@@ -10,8 +10,10 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use baton_host::options::RunArgs;
+use baton_host::options::{ProfileFile, RunArgs};
 use baton_host::{Refusal, run, sources};
+use baton_timing::profile::STOCK;
+use clap::builder::PossibleValuesParser;
 use clap::{CommandFactory, Parser, Subcommand};
 
 const EXAMPLES: &str = "\
@@ -68,9 +70,14 @@ enum Command {
     Experiment(baton_lab::experiment::ExperimentArgs),
     Bench(baton_bench::BenchArgs),
     Soak(baton_lab::soak::SoakArgs),
-    /// Print the default timing profile, to start one of your own from
+    Validate(baton_lab::validate::ValidateArgs),
+    /// Print a stock timing profile, to start one of your own from
     #[command(after_help = "Example:\n  baton timing-profile > mine.toml\n  baton run --timing-profile mine.toml")]
-    TimingProfile,
+    TimingProfile {
+        /// Which one
+        #[arg(default_value = STOCK[0].0, value_parser = PossibleValuesParser::new(STOCK.iter().map(|stock| stock.0)))]
+        name: String,
+    },
     /// Build a release archive
     Dist(dist::DistArgs),
     /// Print a script that completes baton's arguments in a shell
@@ -98,7 +105,10 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Experiment(args) => baton_lab::experiment::run(args)?,
         Command::Bench(args) => baton_bench::run(args)?,
         Command::Soak(args) => baton_lab::soak::run(args)?,
-        Command::TimingProfile => io::stdout().write_all(baton_timing::profile::TC2.as_bytes())?,
+        Command::Validate(args) => baton_lab::validate::run(args)?,
+        Command::TimingProfile { name } => {
+            io::stdout().write_all(ProfileFile::stock(&name).unwrap_or_default().text().as_bytes())?
+        }
         Command::Dist(args) => dist::run(&args)?,
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Cli::command(), "baton", &mut io::stdout())

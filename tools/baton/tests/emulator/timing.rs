@@ -1,5 +1,7 @@
 //! Modelled time: what a guest measures from the inside is what the profile says.
 
+mod detailed;
+
 use std::fs;
 
 use baton_timing::profile::TC2;

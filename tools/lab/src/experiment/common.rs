@@ -15,11 +15,10 @@ use serde::Serialize;
 use super::counters;
 use super::sensitivity::FACTORS;
 use crate::batch;
+use crate::findings::Findings;
 use crate::table::grouped;
 
 const VERSION: u32 = 1;
-/// The files that an experiment writes.
-pub(super) const EXTENSIONS: [&str; 4] = ["json", "csv", "svg", "html"];
 /// Four milliseconds: several times what a cluster takes to wake and to flush.
 pub(super) const PERIOD: u32 = 250_000;
 /// Starts a script. The boot before it runs without the cache model, which is several times quicker.
@@ -35,8 +34,8 @@ pub(super) struct Common {
     /// The switching period in counter ticks, of which a second has 62,500,000 [default: 250000]
     #[arg(long, value_name = "TICKS", value_parser = value_parser!(u32).range(10_000..))]
     pub switch_every: Option<u32>,
-    /// The parameters of modelled time [default: what `baton timing-profile` prints]
-    #[arg(long, value_name = "FILE")]
+    /// The parameters of modelled time: tc2, odroid-xu4 or a file [default: tc2]
+    #[arg(long, value_name = "NAME|FILE")]
     timing_profile: Option<ProfileFile>,
     /// Do not repeat the runs with the assumed parameters halved and doubled
     #[arg(long)]
@@ -159,7 +158,7 @@ impl Common {
     /// Makes sure of the outputs and of each of the `runs`, before they start, as they may be long.
     pub fn make_folder<'a>(&self, experiment: &str, runs: impl IntoIterator<Item = &'a Request>) -> Result<()> {
         fs::create_dir_all(&self.out).and_then(|()| tempfile::tempfile_in(&self.out)).blame(self.out.display())?;
-        let files = EXTENSIONS.map(|extension| self.out.join(experiment).with_extension(extension));
+        let files = Findings::files(experiment, &self.out);
         for (index, request) in runs.into_iter().enumerate() {
             let mut request = request.clone();
             request.outputs.extend(files.clone());

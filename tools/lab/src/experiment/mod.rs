@@ -7,13 +7,9 @@ mod mp;
 mod policy;
 mod sensitivity;
 
-use std::fs;
-use std::path::Path;
+use anyhow::Result;
 
-use anyhow::{Context, Result};
-
-use crate::page::{self, Page};
-use crate::table::Table;
+use crate::findings::Findings;
 
 /// Run an experiment, and write its data and an HTML report
 #[derive(clap::Args, Debug)]
@@ -35,33 +31,6 @@ enum Experiment {
     FlushDelay(flush_delay::Args),
     /// Run one workload on big only, on LITTLE only, switching, and on both clusters at once
     Mp(mp::Args),
-}
-
-/// What an experiment has to show.
-struct Findings {
-    /// The answer, in a sentence or two.
-    result: String,
-    /// For people.
-    table: Table,
-    /// For spreadsheets: plain numbers.
-    data: Table,
-    json: String,
-    plot: String,
-    page: Page,
-}
-
-impl Findings {
-    fn publish(self, name: &str, folder: &Path) -> Result<()> {
-        let Self { result, table, data, json, plot, page } = self;
-        let path = folder.join(name);
-        for (extension, text) in common::EXTENSIONS.into_iter().zip([json + "\n", data.csv(), plot, page.finish()]) {
-            let path = path.with_extension(extension);
-            fs::write(&path, text).with_context(|| format!("writing {}", path.display()))?;
-        }
-        print!("{}", page::summary(&table, &result));
-        eprintln!("baton: wrote {}.html, and .json, .csv and .svg beside it", path.display());
-        Ok(())
-    }
 }
 
 /// Runs `baton experiment`.

@@ -6,7 +6,7 @@ pub(super) const WIDTH: f64 = 760.0;
 pub(super) const RIGHT: f64 = WIDTH - 60.0;
 /// Okabe and Ito's palette, which colour-blind readers can tell apart.
 const COLOURS: [&str; 8] = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7b8794", "#000000"];
-const GRID: &str = "stroke=\"#e4e7eb\"";
+pub(super) const GRID: &str = "stroke=\"#e4e7eb\"";
 /// The most characters of a label that there is room for.
 const LABEL: usize = 24;
 

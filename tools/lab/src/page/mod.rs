@@ -2,6 +2,7 @@
 
 mod bars;
 mod canvas;
+mod deviations;
 mod lines;
 mod scatter;
 mod timeline;
@@ -10,12 +11,14 @@ use std::fmt::Display;
 
 use crate::table::Table;
 pub(crate) use bars::Bars;
+pub(crate) use deviations::{Deviation, Deviations};
 pub(crate) use lines::{Curve, Lines};
 pub(crate) use scatter::{Dot, Panel, Scatter};
 pub(crate) use timeline::{Lane, Span, Timeline};
 
-const CAVEAT: &str = "These are modelled under an emulator, and are not silicon time or energy. The model is of the \
-    first order, calibrated to published figures and never checked against hardware. Energy is in arbitrary units.";
+const CAVEAT: &str = "These are modelled under an emulator, and are not silicon time or energy. The profile tc2 is \
+    of the first order, has not been checked against hardware, and gives energy in arbitrary units. The profile \
+    odroid-xu4 gives joules, and `baton validate` measures its error.";
 /// The same in brief, for a plot that may be shown without its page.
 pub(crate) const FOOTNOTE: &str = "Modelled under an emulator from published figures; not silicon time or energy.";
 
