@@ -1,11 +1,9 @@
 //! The four traps and the blackout in modelled cycles.
 
 use std::collections::BTreeMap;
-use std::fs;
 
 use anyhow::Result;
-use baton_host::scratch::Scratch;
-use baton_host::settings::{Period, ProfileFile};
+use baton_host::settings::Period;
 use baton_lab::batch;
 use serde::Serialize;
 
@@ -21,7 +19,7 @@ const PERIOD: u32 = 150_000;
 /// The cycles of one round, on each cluster.
 pub(crate) type Rounds = [BTreeMap<Operation, u64>; 2];
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub(crate) struct Traps {
     pub baton: Rounds,
     pub xen: Rounds,
@@ -33,7 +31,7 @@ pub(crate) struct Cycles {
     pub traps: Traps,
     /// With each assumed parameter of the profile doubled.
     pub traps_doubled: Traps,
-    /// With all of those doubled but an instruction's own time, which tells against the path with more stalls.
+    /// The same figures, which version 1 of the JSON has twice. A plain instruction's time is not assumed.
     pub traps_stalls_doubled: Traps,
     /// The costliest move out of each cluster. Each core's part is in its own cycles.
     pub blackout: [u64; 2],
@@ -44,27 +42,13 @@ pub(crate) struct Cycles {
 pub(crate) fn measure(rig: &Rig) -> Result<Cycles> {
     let blackout_parts = blackout(rig)?;
     let blackout = blackout_parts.map(|[outbound, inbound]| outbound + inbound);
-    Ok(Cycles {
-        traps: traps(rig, "Cycles", 1, None)?,
-        traps_doubled: traps(rig, "Cycles, costs doubled", 2, None)?,
-        traps_stalls_doubled: traps(rig, "Cycles, stalls doubled", 2, Some(&with_instructions_fixed()?))?,
-        blackout,
-        blackout_parts,
-    })
+    let (traps, traps_doubled) = (traps(rig, "Cycles", 1)?, traps(rig, "Cycles, costs doubled", 2)?);
+    Ok(Cycles { traps, traps_stalls_doubled: traps_doubled.clone(), traps_doubled, blackout, blackout_parts })
 }
 
-/// The default profile, but for an instruction's time having a source, so that `assumed` leaves it alone.
-fn with_instructions_fixed() -> Result<ProfileFile> {
-    let value = ProfileFile::default().profile(1.0).instruction_ns;
-    let file = Scratch::file()?;
-    fs::write(&file, format!("version = 1\nboard.instruction-ns = {{ value = {value}, source = 'held' }}"))?;
-    Ok(ProfileFile::open(file.to_path_buf())?)
-}
-
-fn traps(rig: &Rig, title: &str, assumed: u32, profile: Option<&ProfileFile>) -> Result<Traps> {
+fn traps(rig: &Rig, title: &str, assumed: u32) -> Result<Traps> {
     let mut request = rig::request().timed();
     request.emulation.set("assumed", assumed);
-    request.emulation.profile = profile.cloned().unwrap_or_default();
     let on = |host: Host| {
         batch::each_of(&format!("{title}, {host:?}"), CLUSTERS, |&cluster| {
             let request = traps::request(rig, host, cluster, request.clone())?;

@@ -16,6 +16,7 @@ mod rig;
 mod swap;
 mod switches;
 mod symbols;
+mod timing_cost;
 mod traps;
 mod wall;
 
@@ -86,6 +87,8 @@ enum Part {
     Share,
     /// The wall time of a Linux boot against a plain QEMU's, which does not repeat
     Wall,
+    /// The wall time of the detailed timing model against the first-order one's, which does not repeat
+    TimingCost,
 }
 
 /// The figures of the parts that were run.
@@ -105,6 +108,7 @@ struct Figures {
     swap_pause: Option<u64>,
     share: Option<linux::Shares>,
     wall: Option<wall::Wall>,
+    timing_cost: Option<timing_cost::TimingCost>,
 }
 
 impl BenchArgs {
@@ -135,6 +139,7 @@ impl BenchArgs {
             swap_pause: self.wants(Part::Swap).then(|| swap::measure(rig)).transpose()?,
             share: self.wants(Part::Share).then(|| linux::shares(rig)).transpose()?,
             wall: self.wants(Part::Wall).then(wall::measure).transpose()?,
+            timing_cost: self.wants(Part::TimingCost).then(timing_cost::measure).transpose()?,
         })
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use baton_host::settings::{Clock, Period};
+use baton_host::settings::{Clock, Period, ProfileFile};
 use baton_host::{Cores, Mode, Request, firmware};
 use baton_system::Program;
 use serde::Serialize;
@@ -61,8 +61,10 @@ pub(crate) trait Tuning {
     /// Cores take turns an instruction at a time. One that waits for a lock is then charged for all of its wait, and
     /// none is charged for another's catching up.
     fn lockstep(self) -> Self;
-    /// Modelled time, with a price on instruction misses too, for every run that counts cycles.
+    /// The detailed model, for every run that counts cycles.
     fn timed(self) -> Self;
+    /// Modelled time, by the stock profile of this name.
+    fn timed_by(self, profile: &str) -> Self;
 }
 
 impl Tuning for Request {
@@ -87,8 +89,13 @@ impl Tuning for Request {
     }
 
     fn timed(mut self) -> Self {
+        self.emulation.check_caches = true;
+        self.timed_by("odroid-xu4")
+    }
+
+    fn timed_by(mut self, profile: &str) -> Self {
         self.emulation.clock = Clock::Modelled;
-        self.emulation.set("fetches", 2);
+        self.emulation.profile = ProfileFile::stock(profile).expect("the benchmark names only stock profiles");
         self
     }
 }

@@ -66,7 +66,7 @@ fn request() -> Request {
     request
 }
 
-fn medians<const N: usize>(rounds: &[[f64; N]]) -> [f64; N] {
+pub(crate) fn medians<const N: usize>(rounds: &[[f64; N]]) -> [f64; N] {
     std::array::from_fn(|kind| {
         let mut times = Vec::from_iter(rounds.iter().map(|round| round[kind]));
         *times.select_nth_unstable_by(rounds.len() / 2, f64::total_cmp).1

@@ -45,9 +45,9 @@ fn cycles_follow_the_profile_and_a_delay_is_at_least_a_blackout() {
     let results: Value = serde_json::from_str(&run.expect_status(0).stdout).unwrap();
     let figures = &results["figures"];
 
-    // On big, a device's load takes L2's 21 cycles less L1's 3 extra, and 50 ns at 1.2 GHz. Two instructions follow.
+    // On big, a device's load takes the 18 cycles that L2 adds to L1, and 50 ns at 2 GHz. The loop runs meanwhile.
     let read = |prices: &str| figures["cycles"][prices]["native"][0]["distributor-read"].as_u64().unwrap();
-    assert_eq!([read("traps"), read("traps_stalls_doubled"), read("traps_doubled")], [18 + 60 + 2, 18 + 120 + 2, 143]);
+    assert_eq!([read("traps"), read("traps_stalls_doubled"), read("traps_doubled")], [18 + 100, 18 + 200, 18 + 200]);
 
     let blackout = instructions(&figures["switches"]["blackout"][0], &["kernel"]);
     assert!(figures["cycles"]["blackout"][0].as_u64().unwrap() > 2 * blackout, "cold caches and stalls cost nothing");

@@ -116,12 +116,9 @@ fn in_cycles(cycles: &Cycles, switcher: Option<[u64; 2]>) -> Vec<Target> {
         let (target, xen) = row(operation, "cycles", &cycles.traps);
         targets.push(target.against("Xen", Some(xen), share));
     }
-    for (suffix, traps) in [("costs doubled", &cycles.traps_doubled), ("stalls doubled", &cycles.traps_stalls_doubled)]
-    {
-        for operation in [Operation::PsciVersion, Operation::DistributorRead] {
-            let (target, xen) = row(operation, suffix, traps);
-            targets.push(target.below("Xen", xen));
-        }
+    for operation in [Operation::PsciVersion, Operation::DistributorRead] {
+        let (target, xen) = row(operation, "costs doubled", &cycles.traps_doubled);
+        targets.push(target.below("Xen", xen));
     }
     let blackout = Target::new("Blackout on 1+1, cycles", Unit::Cycles, of_counts(cycles.blackout));
     targets.push(blackout.against("Linux", switcher.map(of_counts), (1, 4)));
@@ -167,6 +164,10 @@ pub(crate) fn targets(figures: &Figures) -> Vec<Target> {
         let target = Target::new("Wall time of a Linux boot", Unit::Seconds, vec![wall.whole]);
         let target = Target { no_hypervisor: vec![wall.plain_helped], ..target };
         targets.push(target.against("QEMU", Some(vec![wall.plain]), (1, 2)));
+    }
+    if let Some(cost) = &figures.timing_cost {
+        let target = Target::new("Wall time of the detailed timing model", Unit::Seconds, vec![cost.detailed]);
+        targets.push(target.against("tc2", Some(vec![cost.first_order]), (3, 2)));
     }
     targets
 }
