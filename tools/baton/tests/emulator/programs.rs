@@ -141,13 +141,23 @@ fn a_folder_arrives_as_it_is_and_a_program_brings_its_libraries() {
     image().expect_refusal(&["bin/program", "needs libanswer.so.1"]);
 }
 
+const LOAD_MODULES: &str = "modprobe virtio-rng && modprobe dummy numdummies=2 && ip link add type veth
+    echo got $(grep -c ^virtio_rng /proc/modules) $(ls /sys/class/net)\n";
+const LOADED: &str = "got 1 dummy0 dummy1 lo veth0 veth1\n";
+
 #[test]
-fn any_module_loads_at_a_shell_and_linux_starts_with_a_random_seed() {
-    let typed = "modprobe virtio-rng && modprobe dummy numdummies=2 && ip link add type veth
-        echo got $(grep -c ^virtio_rng /proc/modules) $(ls /sys/class/net) $(cat /proc/sys/kernel/random/entropy_avail)\n";
-    let run = baton(["run", "--cores=1+1"]).stdin(typed).run();
-    assert!(run.expect_clean().stdout.contains("got 1 dummy0 dummy1 lo veth0 veth1 256\n"), "{run}");
-    assert!(run.stdout.contains("[    0.000000] random: crng init done"), "{run}");
+fn any_module_loads_and_linux_starts_with_a_random_seed() {
+    let run = linux("1+1", &format!("{LOAD_MODULES} dmesg | grep crng")).run();
+    assert_eq!(run.expect_clean().stdout, format!("{LOADED}[    0.000000] random: crng init done\n"));
+}
+
+#[test]
+#[ignore = "slow: installs kmod"]
+fn a_shell_says_how_to_get_the_modules_and_then_has_them() {
+    let run = baton(["run", "--cores=1+1"]).stdin(LOAD_MODULES).run();
+    assert!(run.expect_clean().stdout.contains("--package kmod") && run.stdout.contains("got 0 lo\n"), "{run}");
+    let run = baton(["run", "--cores=1+1", "--package=kmod"]).stdin(LOAD_MODULES).run();
+    assert!(run.expect_clean().stdout.contains(LOADED), "{run}");
 }
 
 #[test]

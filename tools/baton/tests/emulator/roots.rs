@@ -147,9 +147,12 @@ fn a_new_disk_is_a_debian_root_that_keeps_its_state_on_every_board() {
     let run = on_disk(baton(["run", "--cores=1+1", "--keep-writes"])).stdin(typed).run();
     assert!(run.expect_clean().stdout.contains("got 0 root:shadow:2755 dummy0 lo\n"), "{run}");
     for board in ["--board=ve", "--board=virt", "--board=orangepi-pc"] {
-        let command = format!("{WHOSE}; sqlite3 /root/db 'select * from t; drop table t'; bl status | cut -c 1-4");
-        let run = on_disk(linux("1+1", &command)).args([board, PACKAGES]).run();
-        assert_eq!(run.expect_clean().stdout, format!("{THEIRS}42\ncpu0\n"), "{board}");
+        let command = "xz --version | cut -c 1-7; gawk 'BEGIN { print 1 }'; readlink /etc/alternatives/awk
+            sqlite3 /root/db 'select * from t; drop table t'; bl status | cut -c 1-4";
+        let run = on_disk(linux("1+1", command)).args([board, PACKAGES]).run();
+        // The root's own choice among alternatives stands.
+        let expected = "xz (XZ \nliblzma\n1\n/usr/bin/mawk\n42\ncpu0\n";
+        assert_eq!(run.expect_clean().stdout, expected, "{board}");
     }
     fs::rename(folder.path().join(AWKWARD), folder.path().join("disk")).unwrap();
     shell(folder.path(), "e2fsck -fn disk");

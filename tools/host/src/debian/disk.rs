@@ -1,8 +1,8 @@
 //! A disk image with a Debian root.
 
 use std::collections::BTreeSet;
-use std::fs::Permissions;
-use std::os::unix::fs::PermissionsExt;
+use std::fs::{File, Permissions};
+use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::Path;
 use std::process::Command;
 
@@ -17,6 +17,13 @@ const BASE: [&str; 3] = ["apt", "kmod", "netbase"];
 const MIB: u64 = 1 << 20;
 /// The room that is left for the user's own files, unless a size is given.
 const FREE: u64 = 512 * MIB;
+
+/// Whether the file at `path` is a raw image that [`new_disk`] made, by the label in its superblock.
+pub(crate) fn is_new_disk(path: &Path) -> bool {
+    const LABEL: (u64, [u8; 11]) = (0x478, *b"baton-root\0");
+    let mut label = [0; _];
+    File::open(path).and_then(|file| file.read_exact_at(&mut label, LABEL.0)).is_ok() && label == LABEL.1
+}
 
 /// Writes an ext4 image of `size` bytes, or of a size to suit, that holds Debian 12 with `packages` installed. The
 /// default init knows it by its label. Anything that is at `path` already is left alone, and is an error.

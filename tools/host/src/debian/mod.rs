@@ -12,6 +12,7 @@ use anyhow::{Context, Result};
 
 use crate::archive::{Archive, Entry, Kind};
 use crate::{apt, cache};
+pub(crate) use disk::is_new_disk;
 pub use disk::new_disk;
 use installer::Installer;
 

@@ -112,6 +112,8 @@ impl Additions {
             };
             if content.starts_with(&object::elf::ELFMAG) && Needs::of(content).is_none() {
                 eprintln!("baton: warning: {host}: this is not built for 32-bit ARM, so the guest cannot run it");
+            } else if debian::interpreter(content).is_some_and(|name| name.ends_with('\r')) {
+                eprintln!("baton: warning: {host}: its lines end as on Windows, so Linux cannot read its #! line");
             } else if let Some(name) = debian::interpreter(content).filter(is_missing) {
                 eprintln!("baton: warning: {host}: this script is for {name}, which the guest lacks; see --package");
             }

@@ -74,7 +74,7 @@ pub(crate) fn append(initrd: &mut Vec<u8>, plan: &Plan, input: Input) -> Result<
     };
     settings += &format!("console=/dev/{}\n", plan.board.console.device);
     let memory = payload::memory_limit(plan.board.hardware, guest)?;
-    let has_all_modules = !has_own_init && modules::are_all_wanted(&plan.guest, memory, has_ramdisk, &additions);
+    let has_all_modules = !has_own_init && modules::are_all_wanted(&plan.guest, memory, &additions);
     settings += &modules::add(&mut archive, plan, has_ramdisk, has_all_modules)?;
     let devices = &plan.devices;
     if devices.attached().next().is_some() {
@@ -100,17 +100,17 @@ pub(crate) fn append(initrd: &mut Vec<u8>, plan: &Plan, input: Input) -> Result<
 
     archive.write(initrd, &payload::links(initrd)?)?;
     match memory {
-        Some(memory) if !additions.is_empty() || has_all_modules => check_room(memory, initrd.len()),
+        Some(memory) if !additions.is_empty() => check_room(memory, initrd.len(), guest.kernel.is_none()),
         _ => Ok(()),
     }
 }
 
 /// Refuses a `memory` in which Linux would stop half way through an initramfs of `size` bytes, and carry on without
 /// the rest.
-fn check_room(memory: u32, size: usize) -> Result<()> {
+fn check_room(memory: u32, size: usize, has_default_kernel: bool) -> Result<()> {
     // Linux unpacks it into a file system that may fill half of what the kernel and the archive leave.
-    const KERNEL: usize = 32 << 20;
-    let needed = (KERNEL + 3 * size).div_ceil(1 << 20);
+    let kernel = if has_default_kernel { 32 << 20 } else { 0 };
+    let needed = (kernel + 3 * size).div_ceil(1 << 20);
     if needed > (memory >> 20) as usize {
         refuse!(
             "--memory or mem=: the guest's files do not fit: they need {needed}M, which leaving those out would give"

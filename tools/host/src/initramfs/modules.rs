@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::additions::Additions;
 use crate::archive::Archive;
+use crate::debian;
 use crate::linux::{self, Modules};
 use crate::plan::Plan;
 use crate::settings::{Guest, Virtio};
@@ -24,20 +25,25 @@ const CPUFREQ: [&str; 5] =
 
 /// A command or a script that has one of these words may want any module.
 const SIGNS: [&str; 4] = ["modprobe", "insmod", "modinfo", "/lib/modules"];
-/// With less memory than this, a shell goes without.
+/// With less memory than this there is no room for them all.
 const ROOM_FOR_ALL: u32 = 256 << 20;
 
-/// Whether the guest gets every module of the default kernel. They lengthen the boot, so it needs a reason: a shell,
-/// at which anything may be typed, or some sign of their use.
-pub(super) fn are_all_wanted(guest: &Guest, memory: Option<u32>, has_ramdisk: bool, additions: &Additions) -> bool {
-    let has_root =
-        has_ramdisk || guest.append.iter().flat_map(|text| text.split([' ', '"'])).any(|it| it.starts_with("root="));
-    let is_shell = guest.exec.is_none() && !has_root && memory.is_none_or(|memory| memory >= ROOM_FOR_ALL);
+/// Whether the guest gets every module of the default kernel. They lengthen the boot by half, so it needs a reason:
+/// some sign of their use, or a whole Debian system at which anything may be typed.
+pub(super) fn are_all_wanted(guest: &Guest, memory: Option<u32>, additions: &Additions) -> bool {
     let has_sign = |text: &str| SIGNS.iter().any(|sign| text.contains(sign));
-    let is_asked = guest.exec.as_ref().is_some_and(|command| has_sign(&command.to_string_lossy()))
-        || additions.scripts().any(has_sign)
-        || additions.has_program("modprobe");
-    guest.kernel.is_none() && (is_shell || is_asked)
+    let is_asked = match &guest.exec {
+        Some(command) => has_sign(&command.to_string_lossy()),
+        None => guest.disk.as_deref().is_some_and(debian::is_new_disk),
+    };
+    if guest.kernel.is_some() || !(is_asked || additions.scripts().any(has_sign) || additions.has_program("modprobe")) {
+        return false;
+    }
+    let has_room = memory.is_none_or(|memory| memory >= ROOM_FOR_ALL);
+    if !has_room {
+        eprintln!("baton: warning: the kernel's modules are left out: they need {}M of memory", ROOM_FOR_ALL >> 20);
+    }
+    has_room
 }
 
 /// Adds what loads the modules, and the modules too if the kernel is Debian's. Returns init's settings for them.
