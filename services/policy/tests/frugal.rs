@@ -116,3 +116,16 @@ fn a_write_of_the_frequency_waits_for_its_level_and_any_other_is_ignored() {
     bench.kernel.script(Operation::LevelRead, |_| 1);
     assert_eq!(bench.send(Event::Write(word(500))), Reply::Retry);
 }
+
+#[test]
+fn levels_beyond_the_eighth_are_used_and_the_released_ladder_stops_before_them() {
+    let up_to = |top: u32, cost| ratings(&Vec::from_iter((2..=top).map(|step| (step * 100, cost + step))));
+    let all = [up_to(20, 100), up_to(14, 10)];
+    let mut bench = Bench::new(all.clone());
+    assert_eq!([bench.run(200, 5000), bench.run(200, 1100)], [(Big, 2000), (Little, 1300)]);
+
+    let mut rating = |cluster: ClusterId, level: ipc::Level| all[cluster.index()].get(usize::from(level.0)).copied();
+    let lengths =
+        (baton_policy::cpufreq::full_ladder(&mut rating).len(), baton_policy::cpufreq::ladder(&mut rating).len());
+    assert_eq!(lengths, (13 + 6, 8));
+}

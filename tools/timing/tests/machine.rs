@@ -282,3 +282,33 @@ fn joules_are_the_idle_power_the_core_s_work_memory_and_the_rest() {
     assert_within(0.1, watts(&[ADD_R0], |_, _| 0)[0], 0.413 + 0.75 * 2.044);
     assert_within(1.0, watts(&[STORE_64_BYTES], next_line)[2], 0.027 + 2.05 / 13.2);
 }
+
+#[test]
+fn any_bits_at_any_addresses_take_time_and_the_same_each_time() {
+    let run = |core: Core| {
+        let (mut rig, mut seed) = (Rig::new(core), 1u32);
+        let mut random = || {
+            seed = seed.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+            seed.rotate_left(13).wrapping_mul(0x9E37_79B1)
+        };
+        rig.0.next_turn(|_| true, NEVER);
+        let (machine, mut addresses) = (rig.machine(), [0; MAX_BLOCK]);
+        for _ in 0..10_000 {
+            let wide = Encoding::thumb(random() | 0xE800_0000, false);
+            let code = [Encoding::arm(random()), wide, Encoding::thumb(random() >> 16, true)];
+            addresses[..3].fill_with(|| random() | if random() % 4 == 0 { 0xFFFF_FFC0 } else { 0 });
+            let block = machine.describe(core.cluster(), &code);
+            machine.enter(core, block, addresses[0]);
+            machine.advance(core, 3, &addresses);
+            machine.write_system(core, code[0], random());
+        }
+        rig.0.charge(core, &Activity::default());
+        rig.0.cycles(core)
+    };
+    for core in [A15, A7] {
+        assert!(run(core) > 30_000 && run(core) == run(core));
+    }
+}
+
+/// A board could always be moved and shared between threads.
+const _: fn(Board) -> Box<dyn Send + Sync + std::panic::UnwindSafe + std::panic::RefUnwindSafe> = |it| Box::new(it);

@@ -18,6 +18,7 @@ mod sets;
 mod tlb;
 
 use std::collections::HashMap;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use crate::instruction::Target;
 pub use crate::instruction::{Encoding, Preload};
@@ -38,7 +39,7 @@ pub const MAX_BLOCK: usize = 512;
 /// For each instruction of a block that loads, stores or preloads, the first virtual address, or 0 if it was skipped.
 pub type Addresses = [u32; MAX_BLOCK];
 /// Walks a core's translation tables as they now are, for a virtual address and for whether it is fetched.
-pub type Walk = Box<dyn FnMut(Core, u32, bool) -> Option<Page>>;
+pub type Walk = Box<dyn Fn(Core, u32, bool) -> Option<Page> + Send + Sync + UnwindSafe + RefUnwindSafe>;
 
 /// The shape of a cache, as CCSIDR gives it.
 #[derive(Clone, Copy, Debug)]

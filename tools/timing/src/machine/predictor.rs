@@ -29,7 +29,7 @@ fn train(counter: &mut u8, is_taken: bool) {
 
 /// The place of `key` in a table of `length` entries.
 fn place(key: u32, length: usize) -> usize {
-    (u64::from(key.wrapping_mul(0x9E37_79B1)) * length as u64 >> 32) as usize
+    ((u64::from(key.wrapping_mul(0x9E37_79B1)) * length as u64) >> 32) as usize
 }
 
 impl Predictor {

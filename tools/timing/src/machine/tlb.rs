@@ -231,7 +231,7 @@ impl Tlbs {
     pub fn descriptor_line(&self, address: u32, page: Page) -> u64 {
         let tag = self.main_tag(address, page.is_large, page.is_global);
         let table = (tag & !NUMBER | TRANSLATED).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
-        1 << 40 | table + (tag & NUMBER) / 16
+        (1 << 40) + table + (tag & NUMBER) / 16
     }
 
     pub fn invalidate(&mut self, which: Invalidation) {
