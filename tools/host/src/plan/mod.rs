@@ -130,12 +130,7 @@ impl Plan {
         &self.declared
     }
 
-    /// What the user should know before it runs.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
-
-    /// Says that on standard error. A command with many runs that are alike does so once.
+    /// Prints what the user should know before it runs. A command with many runs that are alike does so once.
     pub fn warn(&self) {
         self.warnings.iter().for_each(|warning| eprintln!("baton: {warning}"));
     }

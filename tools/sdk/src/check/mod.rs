@@ -30,16 +30,11 @@ pub struct CheckArgs {
     #[arg(long, default_value = boards::DEFAULT.name(), value_parser = options::host_board())]
     board: HostBoard,
     /// Replace one service by an ELF or a crate's folder
-    #[arg(long = "service", value_name = "NAME=PATH", value_parser = replacement)]
+    #[arg(long = "service", value_name = "NAME=PATH", value_parser = options::assignment::<PathBuf>)]
     services: Vec<(String, PathBuf)>,
     /// Also draw the system, in a file whose name ends in .svg
     #[arg(long, value_name = "FILE")]
     draw: Option<PathBuf>,
-}
-
-fn replacement(text: &str) -> Result<(String, PathBuf), &'static str> {
-    let (name, path) = text.split_once('=').ok_or("expected a name, `=` and a path")?;
-    Ok((name.into(), path.into()))
 }
 
 /// Prints the report, or refuses the system.
