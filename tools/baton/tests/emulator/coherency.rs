@@ -4,7 +4,7 @@ use std::fs;
 
 use crate::patch::{Cut, Patched, violations};
 use crate::payloads;
-use crate::support::{Baton, Run, baton, example, linux, scratch};
+use crate::support::{Baton, Run, and_switched, baton, example, linux, scratch};
 
 fn snoop_hits(run: &Run, cluster: u32) -> u64 {
     let cores = run.report().cores.iter().filter(|core| core.mpidr >> 8 & 0xF == cluster);
@@ -57,7 +57,7 @@ fn a_missing_snoop_enable_is_caught() {
 
 #[test]
 fn linux_stays_coherent_while_it_switches() {
-    let run = checked_linux("switch", "2+2", "ls -R /sys/devices | sort | md5sum");
+    let run = checked_linux("switch", "2+2", &and_switched("ls -R /sys/devices | sort | md5sum", 10));
     expect_coherent(&run);
     assert!(run.report().switches >= 10, "{run}");
 }

@@ -49,6 +49,7 @@ fn ctrl_c_leaves_a_report_a_sane_terminal_and_nothing_else() {
     let report = folder.path().join("report.json");
     let mut live = Live::start(baton(["run", "--cores=1+1", "--report"]).arg(&report).env("TMPDIR", folder.path()));
     live.expect(PROMPT);
+    live.ask(&until_switched(0));
     let emulator = live.emulator();
     assert!(!live.terminal_is_sane() && !has_ended(emulator));
     live.send("\x03");
@@ -149,7 +150,7 @@ fn a_hang_gives_status_124_and_a_report_with_the_counts() {
     let folder = scratch();
     let hang = folder.path().join("hang.bin");
     fs::write(&hang, crate::samples::code(4)).unwrap();
-    let run = baton(["run", "--cores", "1+1", "--timeout", "8", "--kernel"]).arg(hang).run();
+    let run = baton(["run", "--cores", "1+1", "--timeout", "8", "--switch-every=1000000", "--kernel"]).arg(hang).run();
     let report = run.expect_status(124).report();
     assert!(report.switches > 0 && report.cores[1].resets > 1, "{report:?}");
     assert!(run.stderr.contains("CPU 0 is in SVC mode at pc 0x80008000") && run.stderr.contains("no abort"), "{run}");

@@ -123,7 +123,7 @@ fn every_misdeed_is_stopped_and_named(cores: &str) {
     let mut script = store(SECRET_AT, SECRET);
     script.extend(CASES.iter().map(|(misdeed, argument, ..)| store(ROGUE + misdeed.offset(), argument)));
     script += &[store(LENDER + Errand::Read.offset(), SECRET_AT), show("granted", LENDER)].concat();
-    script += &[show("stolen", ROGUE), show("secret", SECRET_AT)].concat();
+    script += &[show("stolen", ROGUE), show("secret", SECRET_AT), until_switched(0)].concat();
     let run = run_with(&rogue_and_lender(), linux(cores, &script).args(["--append", "mem=384M"]));
 
     let report = run.expect_status(0).report();
@@ -283,7 +283,8 @@ const RESTARTED: [&str; 3] = ["cache", "context", "vgic"];
 #[test]
 fn by_default_linux_survives_a_fault_of_any_other_service_in_the_middle_of_a_switch() {
     for board in BOARDS {
-        let guest = linux("2+2", "bl switch; bl switch; echo cpus=$(nproc)").args(["--board", board.name]);
+        let guest =
+            linux("2+2", &and_switched("bl switch; bl switch; echo cpus=$(nproc)", 6)).args(["--board", board.name]);
         let run = with_faulty(guest, &RESTARTED).run();
 
         expect_lines(run.expect_status(0), &["cpus=2"]);

@@ -20,7 +20,7 @@ fn x_a_window_manager_and_a_browser_run_while_switching() {
 
     let options = command("baton run --disk desktop.img").take_while(|word| *word != "--display");
     let run = baton(options).args(["--display", &listen().1.to_string(), "--screenshot=screen.png"]);
-    let run = run.args(["--exec", "/desktop/session 20"]).current_dir(&folder).run();
+    let run = run.args(["--exec", &and_switched("/desktop/session 20", 50)]).current_dir(&folder).run();
     assert!(run.expect_clean().stdout.starts_with("Dillo/") && run.stdout.contains(" cpu3 "), "{run}");
     assert!(run.report().switches > 50, "{run}");
     // An empty desktop takes 8 KB, and the window's icons and text make that four times as much.

@@ -80,6 +80,7 @@ fn has_every_device(board: &str, writable: bool) {
 
     // Noise does not compress, so the file's size shows that it was on the screen.
     live.ask("head -c 1000000 /dev/urandom >/dev/fb0; sleep 1");
+    live.ask(&until_switched(10));
     live.send(if writable { "\x01x" } else { "poweroff\r" });
     assert_eq!(live.wait().code(), Some(0));
     let picture = fs::read(folder.path().join("screen.png")).unwrap();

@@ -56,7 +56,7 @@ fn linux_boots_from_a_whole_disk_and_leaves_the_file_alone() {
     let disk = root_disk(folder.path(), 13 * MIB + 100, 0);
     let before = fs::read(&disk).unwrap();
     let line = "root=/dev/mmcblk0 single word=\"a b\" -- root=last";
-    let run = baton(["run", "--cores", "1+1", "--append", line, "--disk"]).arg(&disk).run();
+    let run = baton(["run", "--cores", "1+1", "--deterministic", "--append", line, "--disk"]).arg(&disk).run();
     assert!(run.expect_clean().stdout.contains("init is 1 single root=last a b\r\n/dev/mmcblk0 / ext4 rw"), "{run}");
     assert!(run.report().switches > 0 && fs::read(&disk).unwrap() == before);
 }
@@ -82,7 +82,7 @@ fn data_survives_switches_at_the_far_end_of_a_2040_mib_disk() {
     let command = "dd if=/dev/mmcblk0 of=/read bs=1M skip=2038 count=2 status=none &&
         dd if=/read of=/dev/mmcblk0 bs=1M seek=1500 conv=fsync status=none && sha1sum /read /data | cut -c 1-40 | uniq | wc -l";
     let options = [OFTEN, "--disk=disk", "--keep-writes", "--file=data=/data"];
-    let run = linux("2+2", command).args(options).current_dir(&folder).run();
+    let run = linux("2+2", &and_switched(command, 50)).args(options).current_dir(&folder).run();
     assert_eq!(run.expect_clean().stdout, "1\n");
     let mut written = vec![0; data.len()];
     disk.read_exact_at(&mut written, 1500 * MIB).unwrap();
@@ -224,7 +224,10 @@ fn debians_u_boot_boots_linux_from_a_disk_while_switching() {
     fs::create_dir_all(&boot).unwrap();
     fs::copy(baton_host::linux::kernel().unwrap(), boot.join("zImage")).unwrap();
     let busybox = fs::read(baton_host::linux::busybox().unwrap()).unwrap();
-    let init = b"#!/busybox sh\necho CPUs: $(/busybox nproc)\n/busybox stty -echo\n/busybox poweroff -f\n";
+    // The control page has the count of switches.
+    let init = b"#!/busybox sh\necho CPUs: $(/busybox nproc)\n/busybox mknod /dev/mem c 1 1
+        until [ $(($(/busybox devmem 0x0b000028))) -gt 11 ]; do /busybox sleep 1; done
+        /busybox stty -echo\n/busybox poweroff -f\n";
     fs::write(boot.join("initrd"), cpio(&[("busybox", &busybox), ("init", init)])).unwrap();
     let entry = "label linux\nkernel zImage\ninitrd initrd\nappend console=ttyAMA0 cryptomgr.notests\n";
     fs::write(boot.join("extlinux.conf"), entry).unwrap();

@@ -189,3 +189,34 @@ fn a_sweep_that_could_show_nothing_is_refused() {
     baton(["experiment", "policy", "--cores", "1+2"]).run().expect_refusal(&["--cores 1+2", "equal"]);
     baton(["experiment", "mp", "--out", "/dev/null/results"]).run().expect_refusal(&["/dev/null/results"]);
 }
+
+#[test]
+fn an_option_that_an_experiment_could_not_honour_is_refused() {
+    let cases = [
+        ("mp --file /etc/passwd=/file", "--file needs --exec"),
+        ("mp --exec true --disk absent --keep-writes", "same disk"),
+        ("flush-delay --flush-delay 5", "sets those itself"),
+        ("policy --service policy=mine", "add yours with --policy"),
+        ("policy --system absent.toml", "absent.toml"),
+    ];
+    let folder = scratch();
+    for (arguments, cause) in cases {
+        baton(["experiment"]).args(arguments.split(' ')).current_dir(&folder).run().expect_refusal(&[cause]);
+    }
+}
+
+#[test]
+#[ignore = "slow: eight boots in modelled time"]
+fn every_run_of_an_experiment_gets_the_users_files_disk_and_system() {
+    let folder = scratch();
+    fs::create_dir(folder.path().join("shared")).unwrap();
+    let manifest = baton_system::STOCK_MANIFEST;
+    for (name, content) in [("file", "one"), ("shared/note", "two"), ("disk", "six"), ("system.toml", manifest)] {
+        fs::write(folder.path().join(name), content).unwrap();
+    }
+    let command = "[ $(cat /file /share/note; head -c 3 /dev/mmcblk0) = onetwosix ] && grep -q word=mine /proc/cmdline";
+    let options = "--cores=1+1 --no-sensitivity --file=file=/file --share=shared --disk=disk --append=word=mine \
+                   --system=system.toml --policy=governor --boot-cluster=little";
+    let run = baton(["experiment", "mp", "--exec", command]).args(options.split(' ')).current_dir(&folder).run();
+    assert!(run.expect_status(0).stdout.contains("switching"), "{run}");
+}

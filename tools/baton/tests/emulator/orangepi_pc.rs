@@ -23,7 +23,8 @@ fn linux_switches_on_a_root_from_the_card_and_finds_its_writes_after_a_reboot() 
     let folder = scratch();
     let disk = root_disk(folder.path(), 13 << 20, 0);
     let command = "if [ ! -e /note ]; then echo kept >/note; sync; reboot -f; fi; cat /note; grep ' / ' /proc/mounts; \
-                   sleep 2; cat /proc/cpuinfo; dmesg";
+                   cat /proc/cpuinfo; dmesg";
+    let command = &and_switched(command, 10);
     let root = ["--append", "root=PARTUUID=4e544142-02 cryptomgr.notests", "--keep-writes", "--disk"];
     let run = baton(["run", BOARD, "--exec", command]).args(root).arg(&disk).run();
     let report = run.expect_clean().report();

@@ -42,7 +42,7 @@ fn with_file(baton: Baton, option: &str, bytes: &[u8]) -> Run {
 }
 
 fn boots(kernel: &[u8]) {
-    let run = with_file(linux("1+1", "uname -m"), "--kernel", kernel);
+    let run = with_file(linux("1+1", &and_switched("uname -m", 0)), "--kernel", kernel);
     assert_eq!(run.expect_clean().stdout, "armv7l\n");
     assert!(run.report().switches > 0);
 }

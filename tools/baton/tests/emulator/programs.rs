@@ -39,7 +39,7 @@ fn packages_are_whole_hide_busybox_and_work_while_switching() {
         ls /usr/bin/xz /usr/local/bin/xz /lib/liblzma.so.5 /usr/share/awk/join.awk /etc/bash.bashrc | wc -l
         find /usr/share -path '*/doc/*' -o -path '*/man/*' -o -path '*/info/*' | wc -l"
     );
-    let run = linux("1+1", &command).args([PACKAGES, "--file=.=/scripts"]).current_dir(&folder).run();
+    let run = linux("1+1", &and_switched(&command, 5)).args([PACKAGES, "--file=.=/scripts"]).current_dir(&folder).run();
     assert_eq!(run.expect_clean().stdout, format!("{THEIRS}abc\n200010000\nsame\n5\n0\n"));
     assert!(run.report().switches > 5, "{run}");
 }
@@ -59,7 +59,10 @@ print(*sqlite3.connect(':memory:').execute('select 6 * 7').fetchone())
     // The compiled modules are made by the package's script.
     let command = "/work/main; python3 -B -v -c 'import csv' 2>&1 | grep -c '__pycache__/csv.* matches'
         awk '/MemTotal/ { print ($2 > 600000) }' /proc/meminfo";
-    let run = linux("2+2", command).args(["--package=python3", "--file=.=/work"]).current_dir(&folder).run();
+    let run = linux("2+2", &and_switched(command, 10))
+        .args(["--package=python3", "--file=.=/work"])
+        .current_dir(&folder)
+        .run();
     assert_eq!(run.expect_clean().stdout, "332833500 ba7816bf 150\n42\n1\n1\n");
     assert!(run.report().switches > 10, "{run}");
 }
@@ -69,7 +72,7 @@ print(*sqlite3.connect(':memory:').execute('select 6 * 7').fetchone())
 fn gdb_stops_a_program_and_changes_it_while_switching() {
     let command = r#"gdb -q -batch -ex 'set breakpoint pending on' -ex 'break write' -ex run -ex 'x/s $r1' \
         -ex 'set {char}$r1 = 74' -ex delete -ex continue --args /usr/bin/getconf PAGESIZE"#;
-    let run = linux("2+2", command).arg("--package=gdb").run();
+    let run = linux("2+2", &and_switched(command, 10)).arg("--package=gdb").run();
     assert!(run.expect_clean().stdout.contains("\"4096\\n\"\nJ096\n") && run.report().switches > 10, "{run}");
 }
 

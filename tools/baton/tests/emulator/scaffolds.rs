@@ -48,7 +48,7 @@ fn each_replacement_changes_only_itself_and_linux_runs_on_them_all() {
 
     // The vGIC's change shows in GICD_IIDR, and the power driver's in a reboot that does not come back.
     let script = format!("echo iidr=$(devmem {}); sleep 2; reboot", BOARDS[0].gic.distributor + 8);
-    let run = linux("2+2", &script).args(replacements).current_dir(&folder).run();
+    let run = linux("2+2", &script).arg("--deterministic").args(replacements).current_dir(&folder).run();
     run.expect_clean();
     assert!(run.stdout.matches("iidr=0x42000000").count() == 1 && run.report().switches >= 2, "{run}");
 }

@@ -32,6 +32,17 @@ pub fn linux(cores: &str, command: &str) -> Baton {
     baton(["run", "--cores", cores, "--exec", command])
 }
 
+/// A shell command that waits until the guest has been switched more than `count` times. How many switches fit in a
+/// boot or a sleep depends on the host, so a test that counts them waits for them, or is deterministic.
+pub fn until_switched(count: u64) -> String {
+    format!("until seen=$(bl watch 1) && [ ${{seen##* }} -gt {} ]; do sleep 0.2; done", count + 1)
+}
+
+/// `command`, and then [`until_switched`] if it succeeds.
+pub fn and_switched(command: &str, count: u64) -> String {
+    format!("{{ {command}\n}} && {}", until_switched(count))
+}
+
 /// The ELF of an ARM example of the workspace.
 pub fn example(package: &str, name: &str) -> PathBuf {
     baton_host::firmware::example(package, name).unwrap_or_else(|error| panic!("{error:#}"))

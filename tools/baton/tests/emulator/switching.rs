@@ -8,10 +8,8 @@ const A7: u32 = 0x410F_C075;
 
 /// Runs Linux for a while, and checks that it saw `cpus` Cortex-A15s and nothing amiss.
 pub fn linux_switches(cores: &str, cpus: usize, board: &str) -> Run {
-    let run =
-        linux(cores, "nproc; sleep 5; cat /proc/cpuinfo /sys/devices/system/cpu/vulnerabilities/spectre_v2; dmesg")
-            .args(["--board", board])
-            .run();
+    let look = "cat /proc/cpuinfo /sys/devices/system/cpu/vulnerabilities/spectre_v2; dmesg";
+    let run = linux(cores, &format!("nproc; {}; {look}", until_switched(20))).args(["--board", board]).run();
     run.expect_clean();
     assert_eq!(run.stdout.lines().next(), Some(&*cpus.to_string()), "{run}");
     assert_eq!(cpu_parts(&run), vec!["0xc0f"; cpus], "{run}");
