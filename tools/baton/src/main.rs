@@ -67,7 +67,7 @@ enum Command {
     /// Check the style of the checkout, and run its tests
     Test(test::TestArgs),
     Analyze(baton_trace::AnalyzeArgs),
-    Experiment(baton_lab::experiment::ExperimentArgs),
+    Experiment(Box<baton_lab::experiment::ExperimentArgs>),
     Bench(baton_bench::BenchArgs),
     Soak(baton_lab::soak::SoakArgs),
     Validate(baton_lab::validate::ValidateArgs),
@@ -102,7 +102,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Service(command) => baton_sdk::service::run(&command)?,
         Command::Test(args) => test::run(&args)?,
         Command::Analyze(args) => baton_trace::run(args)?,
-        Command::Experiment(args) => baton_lab::experiment::run(args)?,
+        Command::Experiment(args) => baton_lab::experiment::run(*args)?,
         Command::Bench(args) => baton_bench::run(args)?,
         Command::Soak(args) => baton_lab::soak::run(args)?,
         Command::Validate(args) => baton_lab::validate::run(args)?,

@@ -127,10 +127,9 @@ impl File {
         let tokens = Vec::from_iter(code);
         for (index, token) in tokens.iter().enumerate() {
             match (&tokens[..index], token) {
+                ([.., keyword, name], TokenTree::Group(_)) if is(keyword, "mod") && is(name, "tests") => {}
                 ([.., keyword, name], TokenTree::Group(body)) if is(keyword, "mod") => {
-                    if !is(name, "tests") {
-                        self.scan(body.stream(), &[module, &[name.to_string()]].concat());
-                    }
+                    self.scan(body.stream(), &[module, &[name.to_string()]].concat());
                 }
                 (_, TokenTree::Group(group)) => self.scan(group.stream(), module),
                 ([.., quote], _) if is(quote, "'") => {}
