@@ -1,5 +1,9 @@
 //! The default guest's parts, all from Debian's armhf packages.
 
+mod build;
+
+pub use build::build;
+
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::Cursor;

@@ -43,6 +43,7 @@ mod soft_float;
 mod support;
 mod swapping;
 mod switching;
+mod thumb_kernel;
 mod timing;
 mod tracing;
 mod tutorial;

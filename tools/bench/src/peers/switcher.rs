@@ -4,13 +4,12 @@ use std::fs::{self, File};
 use std::io::BufReader;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::thread;
 
 use anyhow::{Context, Result, ensure};
 use baton_host::cache::{self, Key};
 use baton_host::progress::{self, Step};
 use baton_host::run::{self, End};
-use baton_host::{Outcome, Request, apt};
+use baton_host::{Outcome, Request, linux};
 
 use crate::meter::{self, Cost, Level, Log, Mark, Measure, Span};
 use crate::rig::{self, Tuning};
@@ -18,9 +17,6 @@ use crate::symbols::Symbols;
 
 const CONFIG: &str = include_str!("../../switcher/linux.config");
 const TREE: &str = include_str!("../../switcher/board.dts");
-const BUILD_PACKAGES: [&str; 8] =
-    ["gcc", "libc6-dev", "gcc-arm-linux-gnueabihf", "make", "flex", "bison", "bc", "xz-utils"];
-const SOURCE_PACKAGE: &str = "linux-source-6.1";
 
 /// The switcher borrows stack just after `thread_info`. In 6.1 that lies inside the task structure, which the first
 /// switch then overwrites. This one change puts the borrowed stack back at the bottom of the thread's own.
@@ -39,7 +35,7 @@ const SEV: u32 = 0xE320_F004;
 /// The shortest window with interrupts off on leaving each cluster, counted as a blackout is: in instructions, and
 /// in cycles. With longer turns, the inbound core could pass its gate and run on before the mark.
 pub(crate) fn measure() -> Result<([Cost; 2], [u64; 2])> {
-    let folder = kernel()?;
+    let folder = linux::build("switcher", CONFIG, &[REPAIR])?;
     let linux = Symbols::open(&folder.join("vmlinux"), Level::Secure)?;
     // `bL_switch_to` is inlined into its one caller. `bL_do_switch` opens the inbound core's gate and signals it.
     let marks = [
@@ -84,39 +80,6 @@ fn windows(log: &Log, [off, hand_over, on]: [Mark; 3], cluster: usize) -> impl I
             ])
         },
     )
-}
-
-/// A folder with `Image`, `vmlinux` and `dtc`.
-fn kernel() -> Result<PathBuf> {
-    cache::entry("switcher", &Key::new().text(CONFIG).text(REPAIR.concat()), |folder| {
-        apt::install(&BUILD_PACKAGES)?;
-        let (tree, config) = (folder.join("linux"), folder.join("wanted.config"));
-        let step = Step::start("Building Linux with its switcher, which takes a few minutes, once");
-        if !config.exists() {
-            let archive = apt::armhf(&[SOURCE_PACKAGE])?.join(format!("usr/src/{SOURCE_PACKAGE}.tar.xz"));
-            fs::create_dir_all(&tree)?;
-            step.run(Command::new("tar").args(["--strip-components=1", "-xf"]).arg(archive).current_dir(&tree))?;
-            let [file, wrong, right] = REPAIR;
-            fs::write(tree.join(file), fs::read_to_string(tree.join(file))?.replace(wrong, right))?;
-            fs::write(&config, CONFIG)?;
-        }
-        let make = |words: &[&str]| {
-            let jobs = format!("-j{}", thread::available_parallelism().map_or(1, usize::from));
-            let fixed = [&*jobs, "ARCH=arm", "CROSS_COMPILE=arm-linux-gnueabihf-"];
-            step.run(Command::new("make").args(fixed).args(words).current_dir(&tree))
-        };
-        make(&["KCONFIG_ALLCONFIG=../wanted.config", "allnoconfig"])?;
-        let made = fs::read_to_string(tree.join(".config"))?;
-        for wanted in CONFIG.lines().filter(|line| line.starts_with("CONFIG_")) {
-            ensure!(made.lines().any(|line| line == wanted), "Linux's configuration has dropped {wanted}");
-        }
-        make(&["Image"])?;
-        for product in ["vmlinux", "arch/arm/boot/Image", "scripts/dtc/dtc"].map(Path::new) {
-            fs::copy(tree.join(product), folder.join(product.file_name().unwrap_or_default()))?;
-        }
-        fs::remove_file(config)?;
-        Ok(fs::remove_dir_all(tree)?)
-    })
 }
 
 fn device_tree(kernel: &Path) -> Result<PathBuf> {

@@ -201,15 +201,29 @@ fn unpacked_end(zimage: &[u8]) -> Option<u64> {
 /// How far above the start of RAM an uncompressed ARM Linux expects to be. `Image` has no header, but its first
 /// instructions work out the start of RAM from their own address, in one of two ways.
 pub(super) fn linux_text_offset(image: &[u8]) -> Option<u32> {
-    const SUB_R8_R8: u32 = 0xe248_8000;
     let is_offset = |offset: &u32| offset & 0xffff == LOAD_OFFSET && u64::from(*offset) < 16 * MIB;
-    (0..0x100).step_by(4).find_map(|position| {
+    (0..0x100).step_by(2).find_map(|position| {
         let (this, next) = (word(image, position)?, word(image, position + 4)?);
-        // Since 5.11 the offset is subtracted as an immediate.
-        let immediate = (this & !0xfff == SUB_R8_R8).then(|| (this & 0xff).rotate_right((this >> 8 & 0xf) * 2));
+        // Since 5.11 the offset is subtracted from r8 as an immediate.
+        let in_thumb = thumb_subtrahend(this.rotate_left(16));
+        if position % 4 != 0 {
+            return in_thumb.filter(is_offset);
+        }
         // Before that, a word that holds its own virtual address is followed by the virtual start of RAM.
         let literal =
             (next != 0 && next & 0x0fff_ffff == 0).then(|| this.wrapping_sub(next).wrapping_sub(position as u32));
-        immediate.or(literal).filter(is_offset)
+        arm_subtrahend(this).or(in_thumb).or(literal).filter(is_offset)
     })
+}
+
+/// The constant of `sub r8, r8, #constant`, if that is the ARM `instruction`.
+fn arm_subtrahend(instruction: u32) -> Option<u32> {
+    (instruction & !0xfff == 0xe248_8000).then(|| (instruction & 0xff).rotate_right((instruction >> 8 & 0xf) * 2))
+}
+
+/// The same in Thumb-2, with the first halfword as the upper, for a constant that is a byte rotated.
+fn thumb_subtrahend(instruction: u32) -> Option<u32> {
+    let rotation = (instruction >> 26 & 1) << 4 | (instruction >> 12 & 7) << 1 | instruction >> 7 & 1;
+    (instruction & 0xfbff_8f00 == 0xf1a8_0800 && rotation >= 8)
+        .then(|| (0x80 | instruction & 0x7f).rotate_right(rotation))
 }
