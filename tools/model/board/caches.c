@@ -137,15 +137,37 @@ static bool is_patchable(uint32_t instruction)
     return instruction >> 25 == 0xea >> 1 || instruction == NOP || instruction == ADD_SP_4 || instruction == POP_LR;
 }
 
+/* A Thumb-2 Linux patches its BL and the wide forms of the same two, though ARMv7 promises nothing for 32-bit Thumb. */
+static bool is_patchable_thumb(const uint8_t *code)
+{
+    enum { ADD_SP_FIRST = 0xf10d, ADD_SP_SECOND = 0x0d04, POP_LR_FIRST = 0xf85d, POP_LR_SECOND = 0xeb04 };
+    uint16_t first = lduw_le_p(code), second = lduw_le_p(code + 2);
+
+    /* The halves are judged apart, as they may be stored apart. */
+    return ((first & 0xf800) == 0xf000 || first == ADD_SP_FIRST || first == POP_LR_FIRST) &&
+           ((second & 0xd000) == 0xd000 || second == ADD_SP_SECOND || second == POP_LR_SECOND);
+}
+
 /* For a store that is about to be made, and that `translate` has found in memory. */
 static uint32_t store_flags(CPUARMState *env, uint32_t address, uint32_t size, int mmu_index)
 {
-    bool may_patch = board.options.fetches && size == 4 && address % 4 == 0 &&
-                     core_of_env(env)->meter.level == LEVEL_GUEST;
+    uint32_t offset = address & ~TARGET_PAGE_MASK;
+    const uint8_t *old;
+    bool is_patch;
 
-    return may_patch && is_patchable(ldl_le_p((void *)(address + tlb_entry(env, mmu_index, address)->addend)))
-               ? WRITE | PATCH
-               : WRITE;
+    if (!board.options.fetches || core_of_env(env)->meter.level != LEVEL_GUEST) {
+        return WRITE;
+    }
+    old = (const uint8_t *)(address + tlb_entry(env, mmu_index, address)->addend);
+    is_patch = size == 4 && address % 4 == 0 && is_patchable(ldl_le_p(old));
+    /* Only a kernel that is itself running Thumb code has that allowance. */
+    if (env->thumb && arm_current_el(env) == 1 && address % 2 == 0) {
+        bool is_first = (size == 2 || size == 4) && offset + 4 <= TARGET_PAGE_SIZE && is_patchable_thumb(old);
+        bool is_second = size == 2 && offset >= 2 && is_patchable_thumb(old - 2);
+
+        is_patch |= is_first || is_second;
+    }
+    return is_patch ? WRITE | PATCH : WRITE;
 }
 
 void HELPER(baton_access)(CPUARMState *env, uint32_t address, uint32_t access)

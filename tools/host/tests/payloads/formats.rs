@@ -27,6 +27,8 @@ fn a_huge_zimage_stays_in_the_window_from_which_it_can_find_ram() {
 fn an_image_goes_to_the_offset_that_its_first_instructions_expect() {
     let subtracts = patched(code(4096), 0x50, &0xe248_8982_u32.to_le_bytes());
     assert_eq!(kernel(subtracts).entry, DRAM + 0x20_8000);
+    let in_thumb = patched(code(4096), 0x52, &[0xf5a8_u16, 0x1802].map(u16::to_le_bytes).concat());
+    assert_eq!(kernel(in_thumb).entry, DRAM + 0x20_8000);
     let literals = [0xc030_8070_u32, 0xc000_0000].map(u32::to_le_bytes).concat();
     assert_eq!(kernel(patched(code(4096), 0x70, &literals)).entry, DRAM + 0x30_8000);
 }
