@@ -22,12 +22,14 @@ impl Write for Uart {
 pub struct Console {
     /// Held for a whole line.
     uart: Mutex<Uart>,
+    /// Held until the bytes that were read have been served.
+    input: Mutex<()>,
     stats: Stats,
 }
 
 impl Console {
     pub const fn new() -> Self {
-        Self { uart: Mutex::new(Uart), stats: Stats::new() }
+        Self { uart: Mutex::new(Uart), input: Mutex::new(()), stats: Stats::new() }
     }
 
     pub fn stats(&self) -> &Stats {
@@ -54,10 +56,14 @@ impl Console {
         self.line(format_args!("{}", self.stats));
     }
 
-    /// The next byte of input.
-    pub fn read(&self) -> Option<u8> {
-        let _only_reader = self.uart.lock();
-        machine().read()
+    /// The bytes that are waiting. No other core gets any while the result lives, so they are served in order.
+    /// A real GIC gives the UART's interrupt to one core at a time, but QEMU's gives it to all.
+    pub fn input(&self) -> impl Iterator<Item = u8> {
+        let only_reader = self.input.lock();
+        core::iter::from_fn(move || {
+            let _held = &only_reader;
+            machine().read()
+        })
     }
 
     /// Writes the counts, and then `last_words`. While the result lives, no other core starts a line that it could not finish.

@@ -10,9 +10,10 @@ impl Core {
     /// Serves the bytes that are waiting, until it has as many for the loader as an event holds.
     #[cold]
     pub(super) fn read_console(&mut self) {
+        let mut input = self.shared.console.input();
         let (mut upload, mut length) = ([0u8; UPLOAD_BYTES], 0usize);
         while let Some(slot) = upload.get_mut(length)
-            && let Some(byte) = self.shared.console.read()
+            && let Some(byte) = input.next()
         {
             match manifest::use_of_key(byte) {
                 KeyUse::Upload => (*slot, length) = (byte, length + 1),
