@@ -108,6 +108,9 @@ fn new(args: &NewArgs) -> Result<()> {
     if args.folder.exists() && fs::read_dir(&args.folder).blame(&shown)?.next().is_some() {
         refuse!("{shown}: the folder is not empty");
     }
+    if args.kind == Kind::Power && !args.board.has_secure_image() {
+        refuse!("`power` is the secure image, and {} has none", args.board.name);
+    }
     let files = files(args)?;
     fs::create_dir_all(args.folder.join("src")).blame(&shown)?;
     for (name, content) in files {

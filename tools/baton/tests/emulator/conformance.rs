@@ -1,6 +1,6 @@
 //! The conformance guest on every kind of machine, and the proof that its cases can fail.
 
-use baton_hal::board::{BOARDS, Board, ORANGEPI_PC, VE, VIRT};
+use baton_hal::board::{BOARDS, Board, ORANGEPI_PC, VE, VIRT, VIRT_PSCI};
 
 use crate::bare::{bare, expect_pass};
 use crate::live::Live;
@@ -86,6 +86,12 @@ fn both_clusters_at_once_conform() {
 fn a_stock_qemu_conforms() {
     let command_line = format!("skip={SWEEPS},{NOT_ON_STOCK_QEMU}");
     conforms_on(&VIRT, "--cores 2+2 --switch-every never", &command_line, &["MP mode", "more CPUs", "an option"]);
+}
+
+#[test]
+fn so_does_one_with_no_secure_image() {
+    let command_line = format!("skip={SWEEPS},{NOT_ON_STOCK_QEMU}");
+    conforms_on(&VIRT_PSCI, "--cores 2+2 --switch-every never", &command_line, &["MP mode", "more CPUs", "an option"]);
 }
 
 #[test]

@@ -29,24 +29,26 @@ fn differences<'a>(native: &Run, run: &'a Run) -> Vec<&'a str> {
     pairs.filter(|(right, found)| right != found).map(|(_, found)| found).collect()
 }
 
-/// Compares the programs of `command_line` on `machine`, still and switching, with those on `native_machine`.
-fn compare(native_machine: &str, machine: &str, command_line: &str) {
+/// Compares the programs of `command_line` on each of `machines`, still and switching, with those on `native_machine`.
+fn compare(native_machine: &str, machines: &[&str], command_line: &str) {
     let native = bare("differential", &format!("--cores 1+1 --mode native {native_machine}"), command_line);
-    for (how, until, least_moves) in [(STILL, "", 0), (SWITCHING, "until=moved", PROGRAMS as u64)] {
-        let run = bare("differential", &format!("--cores 1+1 {machine} {how}"), &format!("{command_line} {until}"));
-        assert_eq!(differences(&native, &run), [""; 0], "{run}");
-        assert!(run.report().moves >= least_moves, "{run}");
+    for machine in machines {
+        for (how, until, least_moves) in [(STILL, "", 0), (SWITCHING, "until=moved", PROGRAMS as u64)] {
+            let run = bare("differential", &format!("--cores 1+1 {machine} {how}"), &format!("{command_line} {until}"));
+            assert_eq!(differences(&native, &run), [""; 0], "{run}");
+            assert!(run.report().moves >= least_moves, "{run}");
+        }
     }
 }
 
 fn compare_on_the_model(seed: u32) {
-    compare("", "--check-caches --deterministic", &format!("seed={seed}"));
+    compare("", &["--check-caches --deterministic"], &format!("seed={seed}"));
 }
 
 fn compare_on_a_stock_qemu(seed: u32) {
     let command_line = format!("seed={seed} {ON_STOCK_QEMU}");
-    compare("--board virt", "--board virt", &command_line);
-    compare("--board virt --target a7", "--board orangepi-pc", &command_line);
+    compare("--board virt", &["--board virt", "--board virt-psci"], &command_line);
+    compare("--board virt --target a7", &["--board orangepi-pc"], &command_line);
 }
 
 #[test]

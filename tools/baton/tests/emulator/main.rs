@@ -48,3 +48,4 @@ mod timing;
 mod tracing;
 mod tutorial;
 mod virt;
+mod virt_psci;

@@ -5,6 +5,7 @@ mod medium;
 mod orangepi_pc;
 mod ve;
 mod virt;
+mod virt_psci;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -20,7 +21,7 @@ pub(crate) use medium::Content;
 pub(crate) use ve::MODEL_REPORT;
 
 /// Every board.
-pub const ALL: &[HostBoard] = &[ve::VE, virt::VIRT, orangepi_pc::ORANGEPI_PC];
+pub const ALL: &[HostBoard] = &[ve::VE, virt::VIRT, orangepi_pc::ORANGEPI_PC, virt_psci::VIRT_PSCI];
 /// The one that is used when none is named.
 pub const DEFAULT: HostBoard = ve::VE;
 

@@ -30,7 +30,9 @@ pub(super) const VIRT: HostBoard = HostBoard {
 /// QEMU insists on loading a device tree here. Given an empty one to start from, it takes no more than this.
 const QEMU_TREE: Span = Span::new(board::VIRT.dram, 0x8000);
 
-fn launch(qemu: &mut Command, &Launch { content, cpus, folder, .. }: &Launch) -> Result<()> {
+pub(super) const MACHINE: &str = "virt,virtualization=on,gic-version=2,highmem=off";
+
+fn launch(qemu: &mut Command, launch @ &Launch { content, folder, .. }: &Launch) -> Result<()> {
     // Only -bios reaches the secure flash, and it takes a flat file.
     let (in_rom, in_ram): (Vec<_>, Vec<_>) =
         content.segments.iter().partition(|part| SECURE_ROM.contains(part.address));
@@ -39,20 +41,25 @@ fn launch(qemu: &mut Command, &Launch { content, cpus, folder, .. }: &Launch) ->
         rom.resize((segment.address - SECURE_ROM.base) as usize, 0);
         rom.extend(&segment.bytes);
     }
-    if in_ram.iter().any(|segment| QEMU_TREE.contains(segment.address)) {
-        refuse!("--kernel: it does not fit: QEMU keeps the RAM below {:#x} on this board", QEMU_TREE.end());
-    }
-    let [rom_file, ram_file, tree_file] = ["rom.bin", "ram.elf", "empty.dtb"].map(|name| folder.join(name));
+    let [rom_file, ram_file] = ["rom.bin", "ram.elf"].map(|name| folder.join(name));
     fs::write(&rom_file, rom)?;
     elf::save(in_ram, SECURE_ROM.base, &ram_file)?;
-    fs::write(&tree_file, empty_tree())?;
 
-    let machine = Properties::new("virt,secure=on,virtualization=on,gic-version=2,highmem=off")
-        .set("firmware", rom_file)
-        .set("dtb", tree_file);
-    qemu.arg("-M").arg(machine.finish());
-    qemu.args(["-cpu", cpus.target.core(), "-smp", &cpus.cores.total().to_string()]);
+    make_machine(qemu, Properties::new(MACHINE).set("secure", "on").set("firmware", rom_file), launch)?;
     qemu.arg("-device").arg(Properties::new("loader").set("file", ram_file).finish());
+    Ok(())
+}
+
+/// Adds `machine` with its cores and the guest's disk, but loads nothing.
+pub(super) fn make_machine(qemu: &mut Command, machine: Properties, launch: &Launch) -> Result<()> {
+    let &Launch { content, cpus, folder, .. } = launch;
+    if content.segments.iter().any(|segment| QEMU_TREE.contains(segment.address)) {
+        refuse!("--kernel: it does not fit: QEMU keeps the RAM below {:#x} on this board", QEMU_TREE.end());
+    }
+    let tree_file = folder.join("empty.dtb");
+    fs::write(&tree_file, empty_tree())?;
+    qemu.arg("-M").arg(machine.set("dtb", tree_file).finish());
+    qemu.args(["-cpu", cpus.target.core(), "-smp", &cpus.cores.total().to_string()]);
     qemu::attach_virtio_disk(qemu, content.guest, folder)
 }
 

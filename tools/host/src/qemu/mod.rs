@@ -24,7 +24,11 @@ pub(crate) fn command(
     let mut qemu = Command::new(emulator);
     let dram_mebibytes = board.memory.dram_size >> 20;
     qemu.args(["-nodefaults", "-no-user-config", "-display", "none", "-m", &dram_mebibytes.to_string()]);
-    qemu.args(["-serial", "chardev:console", "-serial", "chardev:log"]);
+    qemu.args(["-serial", "chardev:console"]);
+    // With no monitor, the firmware's UART is not one of the machine's own.
+    if board.has_secure_image() {
+        qemu.args(["-serial", "chardev:log"]);
+    }
     if emulation.is_deterministic() {
         qemu.args(["-icount", "shift=4,sleep=off", "-rtc", "base=2020-01-01,clock=vm"]);
     }

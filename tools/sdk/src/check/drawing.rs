@@ -77,7 +77,9 @@ fn rectangle(x: usize, y: usize, width: usize, height: usize, class: &str) -> St
 pub fn svg(system: &System, holders: &[Holder]) -> String {
     // Callers go above their callees, so that every call points down.
     let mut rows: Vec<_> = holders.iter().rev().map(|holder| Row::of(system, holder)).collect();
-    rows.push(Row { name: POWER, note: "secure world".into(), ..Row::default() });
+    if system.board().has_secure_image() {
+        rows.push(Row { name: POWER, note: "secure world".into(), ..Row::default() });
+    }
     let mut height = LINE + MARGIN;
     for row in &mut rows {
         row.top = height;

@@ -26,6 +26,8 @@ const TEECR: Register = register!("TEECR", "p14, 6, {}, c0, c0, 0");
 const TEEHBR: Register = register!("TEEHBR", "p14, 6, {}, c1, c0, 0");
 
 fn system() {
+    // TTBCR.PD1 is part of the Security Extensions.
+    let walk_disable = if ID_PFR1.get() & 0xF0 != 0 { 1 << 5 } else { 0 };
     together(&|_| {
         // SAFETY: none of these bits changes a mapping that is in use, and no exception is taken meanwhile.
         let critical = unsafe {
@@ -33,7 +35,7 @@ fn system() {
                 // TE, V, I and A.
                 Field::new(SCTLR.unlock(), 0x4000_3002),
                 Field::new(TTBR1.unlock(), 0xFFFF_C07B),
-                Field::new(TTBCR.unlock(), 1 << 5),
+                Field::new(TTBCR.unlock(), walk_disable),
                 Field::new(DACR.unlock(), 0x5555_5554),
                 Field::new(MAIR0.unlock(), 0xFF0F_5555),
                 Field::new(MAIR1.unlock(), u32::MAX),
