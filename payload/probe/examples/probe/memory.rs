@@ -12,6 +12,8 @@ const SIZE: usize = 16 << 20;
 const PASS: usize = 7 << 20;
 const SOURCE: usize = 0xA_AA80;
 const DESTINATION: usize = (8 << 20) + 0x5_5500;
+/// Enough that a timer interrupt is a small part of a chase through L2.
+const STEPS: usize = 1 << 17;
 /// Steps in one lap of a chase.
 const UNROLLED: usize = 16;
 /// How far apart eight chains start. They then stay in one page at each step.
@@ -103,26 +105,25 @@ impl Memory {
             unsafe { line(place).cast::<*mut u8>().write_volatile(line(place + 1)) };
         }
         let mut heads = core::array::from_fn(|chain| area.wrapping_add(chain * CHAIN_SPACING));
-        let steps = (4 * lines).clamp(1 << 15, 1 << 17);
-        let mut run = || chase(&mut heads, chains, steps);
+        let mut run = || chase(&mut heads, chains);
         run();
-        Some(Figure::Latency { steps: steps as u64, nanoseconds: window(run) })
+        Some(Figure::Latency { steps: STEPS as u64, nanoseconds: window(run) })
     }
 }
 
-fn chase(heads: &mut [*mut u8; 8], chains: usize, steps: usize) {
+fn chase(heads: &mut [*mut u8; 8], chains: usize) {
     let [a, b, c, d, e, f, g, h] = heads;
     // SAFETY: every head is the start of a line, and every line starts with a pointer to another.
     unsafe {
         if chains == 1 {
             asm!("2:", ".rept {unrolled}", "ldr {0}, [{0}]", ".endr", "subs {1}, {1}, #1", "bne 2b",
-                inout(reg) *a, inout(reg) steps / UNROLLED => _, unrolled = const UNROLLED, options(nostack, readonly));
+                inout(reg) *a, inout(reg) STEPS / UNROLLED => _, unrolled = const UNROLLED, options(nostack, readonly));
         } else {
             asm!("2:", ".rept {unrolled}", "ldr {0}, [{0}]", "ldr {1}, [{1}]", "ldr {2}, [{2}]", "ldr {3}, [{3}]",
                 "ldr {4}, [{4}]", "ldr {5}, [{5}]", "ldr {6}, [{6}]", "ldr {7}, [{7}]", ".endr",
                 "subs {8}, {8}, #1", "bne 2b",
                 inout(reg) *a, inout(reg) *b, inout(reg) *c, inout(reg) *d, inout(reg) *e, inout(reg) *f,
-                inout(reg) *g, inout(reg) *h, inout(reg) steps / UNROLLED => _, unrolled = const UNROLLED,
+                inout(reg) *g, inout(reg) *h, inout(reg) STEPS / UNROLLED => _, unrolled = const UNROLLED,
                 options(nostack, readonly));
         }
     }

@@ -18,6 +18,8 @@ pub(crate) struct Deviation {
 
 pub(crate) struct Deviations<'a> {
     pub title: &'a str,
+    /// What the sign means.
+    pub footnote: &'a str,
     pub legend: Vec<&'a str>,
     /// A band this far each way is shaded.
     pub limit: f64,
@@ -40,7 +42,7 @@ impl Deviations<'_> {
         let (top, reach) = (top(&self.legend), f64::from(TENTHS) / 10.0);
         let bottom = top + PITCH * rows.len() as f64;
         let x = |fraction: f64| LEFT + (RIGHT - LEFT) * (fraction.clamp(-reach, reach) + reach) / (2.0 * reach);
-        let mut canvas = Canvas::new(self.title, bottom + 28.0, &self.legend);
+        let mut canvas = Canvas::new(self.title, bottom + 46.0, &self.legend);
         let band = (x(self.limit) - x(-self.limit), bottom - top);
         canvas.rectangle((x(-self.limit), top), band, "#f5f7fa", &format!("within {:.0}%", self.limit * 100.0));
         for tenth in -TENTHS..=TENTHS {
@@ -64,6 +66,7 @@ impl Deviations<'_> {
                 }
             }
         }
+        canvas.footnote(bottom + 38.0, self.footnote);
         canvas.finish()
     }
 }
@@ -75,8 +78,14 @@ mod tests {
     #[test]
     fn dots_of_one_label_share_a_row_and_one_off_the_scale_is_at_its_end() {
         let dot = |series, fraction| Deviation { group: "all", label: "a".into(), series, fraction };
-        let svg =
-            Deviations { title: "", legend: vec!["x", "y"], limit: 0.3, dots: vec![dot(0, 0.0), dot(1, 0.9)] }.svg();
+        let svg = Deviations {
+            title: "",
+            footnote: "",
+            legend: vec!["x", "y"],
+            limit: 0.3,
+            dots: vec![dot(0, 0.0), dot(1, 0.9)],
+        }
+        .svg();
         assert!(svg.contains(r#"cx="475.0" cy="95.5""#) && svg.contains(r#"cx="700.0" cy="95.5""#), "{svg}");
         assert!(svg.contains(">+90%</text>"), "{svg}");
     }

@@ -104,13 +104,18 @@ pub(super) fn findings(profile: &str, comparisons: &[Comparison]) -> Findings {
         let series = if *unit == Unit::Ratio { 2 } else { it.measurement.cluster as usize };
         Deviation { group: if *fitted { "Fitted" } else { "Not fitted" }, label, series, fraction: it.error }
     };
-    let title = format!("The error of the profile {profile}");
-    let legend = vec!["Cortex-A15", "Cortex-A7", "One over the other"];
-    let plot =
-        Deviations { title: &title, legend, limit: WORST_TARGET, dots: comparisons.iter().map(deviation).collect() }
-            .svg();
     let method =
         "An error above 0 means that the model takes longer or draws more, or puts the big core further ahead.";
+    let title = format!("The error of the profile {profile}");
+    let legend = vec!["Cortex-A15", "Cortex-A7", "One over the other"];
+    let plot = Deviations {
+        title: &title,
+        footnote: method,
+        legend,
+        limit: WORST_TARGET,
+        dots: comparisons.iter().map(deviation).collect(),
+    }
+    .svg();
     let page = Page::new(&title, &result).section("Each case", method).figure(&plot).table(&table);
     let json = serde_json::json!({"version": VERSION, "timing_profile": profile, "summaries": summaries, "cases": comparisons});
     Findings { result, table, data, json: format!("{json:#}"), plot, page }
