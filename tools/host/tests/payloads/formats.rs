@@ -80,7 +80,8 @@ fn an_initrd_may_start_with_zeros_lack_its_trailer_and_end_in_a_bootconfig() {
     let open = whole[..116].to_vec();
     let settings = [&b"a = 1\n\0\0"[..], &8u32.to_le_bytes(), b"sum!#BOOTCONFIG\n"].concat();
     let (zeros, padded) = (vec![0; 512], [&settings[..], b"\0\0"].concat());
-    let cases: [(&[&[u8]], &[&[u8]]); 9] = [
+    type Parts<'a> = &'a [&'a [u8]];
+    let cases: [(Parts, Parts); 9] = [
         (&[&zeros, &whole], &[&whole]),
         (&[&zeros, &gzip(&whole)], &[&whole]),
         (&[&gzip(&[&zeros[..], &whole].concat())], &[&whole]),
