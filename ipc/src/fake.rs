@@ -167,3 +167,12 @@ pub fn successor<S: Service>(kernel: &mut impl Kernel, old: &mut impl Service, s
     let mut new = (state.save(kernel, old) && state.suits::<S>()).then(|| S::start(kernel, setup))?;
     state.load(kernel, &mut new).then_some(new)
 }
+
+/// What `service` would hand over, with its format and length, as lines of hex. A test that keeps this notices a change to
+/// [`Service::transfer`] that leaves the version as it was.
+pub fn handed_over(kernel: &mut impl Kernel, service: &mut impl Service) -> String {
+    let mut state = State::EMPTY;
+    state.save(kernel, service);
+    let line = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>() + "\n";
+    state.written().chunks(48).map(line).collect()
+}

@@ -49,6 +49,12 @@ impl State {
         S::STATE != Format::NONE && self.length as usize <= Self::CAPACITY
     }
 
+    /// Its bytes, but for those that it does not use.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn written(&self) -> &[u8] {
+        &self.as_bytes()[..size_of::<Self>() - Self::CAPACITY.saturating_sub(self.length as usize)]
+    }
+
     /// Whether it is in a format that `S` reads.
     pub fn suits<S: Service>(&self) -> bool {
         self.format != Format::NONE && S::takes(self.format)

@@ -3,7 +3,7 @@
 use baton_cache::profiles::Profile;
 use baton_cache::{NEEDS, Virtualisor};
 use ipc::abi::Operation;
-use ipc::fake::FakeKernel;
+use ipc::fake::{FakeKernel, handed_over};
 use ipc::state::State;
 use ipc::*;
 
@@ -120,4 +120,12 @@ fn only_a_lone_vcpu_on_the_target_sweeps_without_traps() {
         assert_eq!(bench.invalidate(here, second_of_l2), Reply::Done);
         assert_eq!(bench.kernel.take(Operation::MapLines), [[0x8000_01C2, 0x8000_01C2, untrapped]]);
     }
+}
+
+#[test]
+fn its_state_is_as_version_1_was_released() {
+    let mut bench = Bench::new();
+    bench.send(BIG, Event::RegisterWrite(RegisterWrite { register: SystemRegister::CSSELR, value: FIRST_OF_L2 }));
+    bench.send(BIG, Event::VcpuMoved(Moved { vcpu: VcpuId::BOOT, to: LITTLE }));
+    assert_eq!(handed_over(&mut bench.kernel, &mut bench.service), include_str!("state-1.hex"));
 }

@@ -3,7 +3,7 @@
 use baton_policy::{NEEDS, Policy, cpufreq};
 use ipc::ClusterId::{Big, Little};
 use ipc::abi::Operation;
-use ipc::fake::{FakeKernel, successor};
+use ipc::fake::{FakeKernel, handed_over, successor};
 use ipc::protocol::context::{Migration, Request};
 use ipc::protocol::secure::{BUSY, OK};
 use ipc::{Access, ClusterId, CoreId, Event, Hypercall, Level, Mode, Origin, Platform, Rating, Reply, Service, VcpuId};
@@ -161,4 +161,10 @@ fn a_level_that_cannot_change_yet_is_tried_again() {
     bench.kernel.take(Operation::LevelWrite);
     while level_at_deadline(&mut bench).is_some() {}
     assert_eq!(bench.kernel.take(Operation::LevelWrite), [[0, 1, 0]; 2]);
+}
+
+#[test]
+fn its_state_is_as_version_1_was_released() {
+    let mut bench = after_unplugging_the_faster();
+    assert_eq!(handed_over(&mut bench.kernel, &mut bench.policy), include_str!("state-1.hex"));
 }

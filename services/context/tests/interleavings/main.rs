@@ -231,3 +231,16 @@ fn nothing_moves_in_mp_mode() {
     assert_eq!(machine.hvc_1(BIG), Reply::Refuse);
     assert_eq!(machine.clusters(), [Some(ClusterId::Big), Some(ClusterId::Little), Some(ClusterId::Little)]);
 }
+
+#[test]
+fn its_state_in_mid_switch_is_as_version_1_was_released() {
+    let mut machine =
+        Machine::with_all_on(Platform { cores: [2, 3], flush_delay: 50_000, ..Platform::DEFAULT }, NO_CORES);
+    machine.world.now += 5_000;
+    machine.hvc_1(BIG);
+    for _ in 0..4 {
+        machine.take(machine.steps()[0]);
+    }
+    let mut aside = fake::FakeKernel::new(baton_context::NEEDS);
+    assert_eq!(fake::handed_over(&mut aside, &mut machine.manager), include_str!("state-1.hex"));
+}

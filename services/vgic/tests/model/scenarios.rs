@@ -162,3 +162,12 @@ fn settings_are_read_with_no_system_call() {
     [0, 0x100, 0x180, 0x400, 0x800, 0xC00, 0xFD0].into_iter().for_each(|offset| guest.load(0, offset, 4, 12));
     assert_eq!(guest.system.hardware.calls, before);
 }
+
+#[test]
+fn its_state_is_as_version_1_was_released() {
+    let mut guest = booted(System::new(false), false);
+    guest.act(1, Action::Send(1 << 16 | 15));
+    guest.act(0, Action::Nest(&crate::IRQS));
+    guest.act(0, Action::Move);
+    assert_eq!(guest.system.handed_over(), include_str!("state-1.hex"));
+}

@@ -48,6 +48,10 @@ impl System {
         Self { hardware, sabotage: None, events: 0, service, left: [None; CPUS] }
     }
 
+    pub fn handed_over(&mut self) -> String {
+        ipc::fake::handed_over(&mut ipc::fake::FakeKernel::new(Vgic::NEEDS), &mut self.service)
+    }
+
     pub fn is_on(&self, cpu: usize) -> bool {
         self.hardware.vcpus[cpu].core.is_some()
     }

@@ -114,3 +114,31 @@ impl Drop for Control {
         unsafe { libc::shutdown(std::os::fd::AsRawFd::as_raw_fd(&self.listener), libc::SHUT_RDWR) };
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_messages_are_as_version_1_was_released() {
+        let folder = tempfile::tempdir().unwrap();
+        let socket = folder.path().join("control");
+        let control = Control::listen(&socket).unwrap();
+        let swap = |service: &str, elf: &Path| match service {
+            "policy" if elf == Path::new("/a b") => Ok(()),
+            "vgic" => bail!("it failed"),
+            _ => refuse!("no such service"),
+        };
+        control.serve(swap).unwrap();
+
+        for (service, answer) in [
+            ("policy", r#"{"version":1,"error":null,"refused":false}"#),
+            ("vgic", r#"{"version":1,"error":"it failed","refused":false}"#),
+            ("other", r#"{"version":1,"error":"no such service","refused":true}"#),
+        ] {
+            let mut stream = UnixStream::connect(&socket).unwrap();
+            writeln!(stream, r#"{{"version":1,"service":"{service}","elf":"/a b"}}"#).unwrap();
+            assert_eq!(std::io::read_to_string(stream).unwrap(), format!("{answer}\n"));
+        }
+    }
+}
