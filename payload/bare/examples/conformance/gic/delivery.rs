@@ -209,7 +209,8 @@ fn never_fiq() {
             let handler = || {
                 let Some(acknowledged) = gic::acknowledge() else { return };
                 timer.stop();
-                taken.store(acknowledged, SeqCst);
+                // Above an SGI's number is its sender's.
+                taken.store(acknowledged & 0x3FF, SeqCst);
                 gic::end(acknowledged);
             };
             distributor().write(gicd::IGROUPR + id / 32 * 4, groups);
