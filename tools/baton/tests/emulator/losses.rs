@@ -142,22 +142,21 @@ fn an_output_that_cannot_be_written_fails_the_run_however_it_ends() {
 fn the_time_out_and_a_signal_end_a_run_whose_output_nobody_reads() {
     let folder = guests();
     for (timeout, status) in [("3", 124), (TIMEOUT, 128 + libc::SIGTERM)] {
-        let (unread, output) = io::pipe().unwrap();
-        let descriptor = std::os::fd::AsRawFd::as_raw_fd(&unread);
+        let (mut unread, output) = io::pipe().unwrap();
         // SAFETY: it takes no pointers. With room for one page, the pipe is soon full.
-        let room = unsafe { libc::fcntl(descriptor, libc::F_SETPIPE_SZ, 1) };
-        let is_full = || {
-            let mut held = 0;
-            // SAFETY: FIONREAD writes one int.
-            unsafe { libc::ioctl(descriptor, libc::FIONREAD, &raw mut held) };
-            held > room / 2
-        };
+        assert!(unsafe { libc::fcntl(std::os::fd::AsRawFd::as_raw_fd(&unread), libc::F_SETPIPE_SZ, 1) } > 0);
         let mut run =
             baton(["run", "--cores=1+1", "--kernel=chatter", "--timeout", timeout]).current_dir(&folder).into_command();
         let mut child = run.stdin(Stdio::null()).stdout(output.try_clone().unwrap()).stderr(output).spawn().unwrap();
+        // This holds the pipe open too.
+        drop(run);
         if timeout == TIMEOUT {
-            wait_until(is_full);
-            thread::sleep(Duration::from_millis(500));
+            // Reading stops once the guest is heard. How much the pipe then takes depends on the sizes of the writes.
+            let mut heard = [0; 4];
+            while heard != *b"xxxx" {
+                io::Read::read_exact(&mut unread, &mut heard).unwrap();
+            }
+            thread::sleep(Duration::from_secs(1));
             signal(&child, libc::SIGTERM);
         }
         assert_eq!(child.wait().unwrap().code(), Some(status));
