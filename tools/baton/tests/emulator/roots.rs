@@ -143,7 +143,7 @@ fn a_new_disk_is_a_debian_root_that_keeps_its_state_on_every_board() {
     let on_disk = |run: Baton| run.args(["--disk", AWKWARD]).current_dir(&folder);
 
     let typed = "sqlite3 /root/db 'create table t as select 6 * 7'; modprobe dummy
-        echo got $(dpkg --audit | wc -l) $(stat -c %U:%G:%a /usr/bin/chage) $(ls /sys/class/net)\n";
+        mount -t tmpfs tmpfs /mnt && echo got $(dpkg --audit | wc -l) $(stat -c %U:%G:%a /usr/bin/chage) $(ls /sys/class/net)\n";
     let run = on_disk(baton(["run", "--cores=1+1", "--keep-writes"])).stdin(typed).run();
     assert!(run.expect_clean().stdout.contains("got 0 root:shadow:2755 dummy0 lo\n"), "{run}");
     for board in ["--board=ve", "--board=virt", "--board=orangepi-pc"] {

@@ -12,8 +12,8 @@ use super::installer::{self, Installer, TOOLS};
 use crate::scratch::Scratch;
 use crate::{Blame, cache, progress, refuse};
 
-/// What every root has besides the installer's tools, so that it can take more packages and load modules.
-const BASE: [&str; 3] = ["apt", "kmod", "netbase"];
+/// What every root has besides the installer's tools, so that it can take more packages, load modules and mount.
+const BASE: [&str; 4] = ["apt", "kmod", "mount", "netbase"];
 const MIB: u64 = 1 << 20;
 /// The room that is left for the user's own files, unless a size is given.
 const FREE: u64 = 512 * MIB;
