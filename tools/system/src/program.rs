@@ -133,15 +133,13 @@ impl Program {
                 header.data(LittleEndian, bytes).ok().filter(|data| data.len() <= unclaimed.min(span.size as usize));
             let data = data.ok_or_else(|| damaged("a segment does not fit in the file"))?;
             unclaimed -= data.len();
+            let mut data = data.to_vec();
+            if header.p_offset(LittleEndian) == 0 {
+                forget_sections(&mut data);
+            }
             let flags = header.p_flags(LittleEndian);
             let (writable, executable) = (flags & elf::PF_W != 0, flags & elf::PF_X != 0);
-            self.loads.push(Load {
-                span,
-                physical: header.p_paddr(LittleEndian),
-                data: data.into(),
-                writable,
-                executable,
-            });
+            self.loads.push(Load { span, physical: header.p_paddr(LittleEndian), data, writable, executable });
         }
         self.loads.sort_by_key(|load| load.span.base);
 
@@ -186,6 +184,14 @@ pub fn function_name(symbol: &str) -> String {
 
 fn damaged(cause: impl Display) -> String {
     format!("the ELF is truncated or damaged: {cause}")
+}
+
+/// A segment may start with the file's own header. Its section table lies past the debug information, which names the
+/// builder's folders, so the fields that lead there would make each host's image differ.
+fn forget_sections(segment: &mut [u8]) {
+    if let Ok((header, _)) = object::from_bytes_mut::<elf::FileHeader32<LittleEndian>>(segment) {
+        (header.e_shoff, header.e_shnum, header.e_shstrndx) = Default::default();
+    }
 }
 
 /// Looks only at the fields that ELFs of every class share, so that it can say what a wrong one is.

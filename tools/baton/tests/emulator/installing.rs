@@ -91,6 +91,20 @@ fn an_image_is_the_same_bytes_wherever_it_is_built() {
     assert!(fs::read(here).unwrap() == fs::read(there).unwrap(), "is every change committed?");
 }
 
+/// That does name the host's folders.
+#[test]
+fn an_image_does_not_depend_on_a_service_s_debug_information() {
+    let (folder, policy) = (scratch(), example("baton-policy", "policy"));
+    let stripped = folder.path().join("stripped");
+    output(Command::new("arm-linux-gnueabihf-objcopy").arg("--strip-debug").args([&policy, &stripped])).unwrap();
+    let [whole, stripped] = [policy, stripped].map(|elf| {
+        let image = baton(["image", "--kernel"]).arg(example("baton-bare", "alternate"));
+        image.arg(format!("--service=policy={}", elf.display())).current_dir(&folder).run().expect_status(0);
+        fs::read(folder.path().join("baton.elf")).unwrap()
+    });
+    assert!(whole == stripped);
+}
+
 #[test]
 fn an_image_names_no_folder_of_the_host_that_built_it() {
     let folder = scratch();
