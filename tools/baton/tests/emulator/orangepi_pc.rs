@@ -113,6 +113,7 @@ fn alternate_with(u_boot: &Path) -> Run {
 }
 
 #[test]
+#[ignore = "slow: waits out U-Boot's scans"]
 fn a_u_boot_that_ignores_our_settings_finds_the_script_by_itself() {
     let run = alternate_with(&own_u_boot(scratch().path(), "uboot.env", "other"));
     expect_pass(&run);

@@ -123,6 +123,7 @@ fn a_users_initrd_runs_its_own_init() {
 }
 
 #[test]
+#[ignore = "slow: a large initrd"]
 fn a_256_mib_initrd_arrives_whole_in_the_largest_memory() {
     let large = [vec![0; 256 << 20], b"the end\n".to_vec()].concat();
     let command = "tail -c 8 /large; grep -c '^80000000-ff7fffff : System RAM' /proc/iomem";
@@ -153,6 +154,7 @@ fn the_image_runs_in_the_model_with_no_help_from_baton() {
 }
 
 #[test]
+#[ignore = "slow: boots the installer"]
 fn debians_installer_reaches_its_first_screen() {
     let package = baton_host::apt::armhf(&["debian-installer-12-netboot-armhf"]).unwrap();
     let images = package.join("usr/lib/debian-installer/images/12/armhf/text/debian-installer/armhf");

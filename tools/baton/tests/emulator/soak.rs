@@ -37,6 +37,7 @@ fn it_passes_while_switching() {
 }
 
 #[test]
+#[ignore = "slow: a whole soak"]
 fn it_passes_on_both_clusters_at_once() {
     let report = expect_pass(&["--mode", "mp", "--cores", "2+1", "--seconds", "1"]);
     assert_eq!(report["run"]["switches"], 0);
@@ -67,6 +68,7 @@ fn a_cpu_that_loses_its_timer_interrupt_is_named() {
 }
 
 #[test]
+#[ignore = "slow: a whole soak"]
 fn a_guest_that_is_starved_for_as_long_passes() {
     // As a busy host would, this holds up every CPU's heartbeat alike.
     let starve = "stress-ng --cpu 2 --sched fifo --sched-prio 99 --timeout 5";
